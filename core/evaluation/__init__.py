@@ -1,0 +1,1 @@
+"""Error measures, peers, the backtest and the study."""

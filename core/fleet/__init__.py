@@ -1,0 +1,1 @@
+"""The engine: readings to days, days to forecasts."""

@@ -1,0 +1,1 @@
+"""Power level decomposition: a load split among devices."""

@@ -1,0 +1,1 @@
+"""Demand response: targeting and baselines."""

@@ -1,0 +1,1 @@
+"""Load shapes: DTW, smoothing and clustering."""
