@@ -95,7 +95,7 @@ def _locate_one(zone: str, instant: int) -> tuple[int, int, int]:
 
 
 def locate(zone: str, starts: Ints) -> Ints:
-    """For each hour's start: its day, its slot (NO_SLOT if off the hour) and the day's slot mask."""
+    """For each hour's start: its day, its slot (NO_SLOT if off the hour), the day's slot mask."""
     distinct, position = np.unique(starts, return_inverse=True)
     places = np.array([_locate_one(zone, start) for start in distinct.tolist()], np.int64)
     return places.reshape(-1, 3)[position]
