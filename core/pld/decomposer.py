@@ -80,7 +80,7 @@ class Decomposer:
         return split / (self.alpha * np.array(self.power_kw))
 
     def bounds(self, kwh: ArrayLike, squared_error: ArrayLike) -> dict[str, Doubles] | None:
-        """`lower` and `upper` limits to each forecast split's relative error, and their `confidence`.
+        """`lower` and `upper` limits to each forecast split's relative error, at a `confidence`.
 
         `squared_error` is the home's recent mean of a day's summed squared error, or NaN if it has
         none yet. It stands in for the true curve. Only the Frobenius estimator has bounds.

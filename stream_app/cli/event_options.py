@@ -1,0 +1,34 @@
+"""The option that gives commands on files the events that a worker reads from Kafka."""
+
+from pathlib import Path
+
+import click
+
+from core.response.events import Called, Event, called_days
+from stream_app.cli.options import existing_file
+from stream_app.cli.settings import option_group
+from stream_app.files.json_lines import read_json_lines
+from stream_app.messages.events import event_from_document
+
+MAX_EVENT_LINE = 1 << 26
+
+
+def read_events(path: Path) -> list[Event]:
+    """The events of a JSON Lines file. As on the topic, the last with an id stands."""
+    events = read_json_lines(path, event_from_document, MAX_EVENT_LINE)
+    return list({event.id: event for event in events}.values())
+
+
+def _called(events: Path | None) -> Called:
+    return called_days(read_events(events)) if events else {}
+
+
+events_option = click.option(
+    "--events",
+    type=existing_file,
+    help="Demand-response events as JSON Lines, as `events list` writes them. A called home's "
+    "event day is not taken as a usual day.",
+)
+
+event_options = option_group("called", _called, events_option)
+"""Passes `called`: for `Engine.set_called`, or for `core.response.events.drop_called`."""
