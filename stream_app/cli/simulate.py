@@ -1,0 +1,65 @@
+"""`shapecast simulate`."""
+
+import gzip
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import click
+
+from core.arrays import HOURS
+from core.fleet.readings import Readings
+from core.progress import Progress
+from stream_app.cli.console import open_output, out_option, progress_bars
+from stream_app.cli.options import seed_option, timezone_option
+from stream_app.cli.settings import command
+from stream_app.jobs import simulator
+
+
+@command("simulate")
+@click.option(
+    "--homes",
+    required=True,
+    type=click.IntRange(1, simulator.MAX_HOMES),
+    help="How many homes to simulate.",
+)
+@click.option(
+    "--days", required=True, type=click.IntRange(min=1), help="How many days to simulate."
+)
+@click.option(
+    "--first-day",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    help=f"The first simulated day. Without it the last is {simulator.LAST_DAY}.",
+)
+@seed_option
+@timezone_option
+@out_option
+def simulate(
+    homes: int, days: int, first_day: datetime | None, seed: int, timezone: str, out: Path | None
+) -> None:
+    """Write a simulated fleet's hourly readings as CSV, gzipped if --out ends in .gz.
+
+    Each home has its own appliance habits, which shift from day to day and at weekends; some have
+    solar panels, a heat pump or an electric car. Meter ids start with SIM. Use the data to try
+    Shapecast out or to load it, and real readings to judge its accuracy.
+    """
+    first = first_day.date() if first_day else None
+    batches = simulator.simulate(homes, days, seed, first, timezone)
+    with ExitStack() as stack:
+        file = stack.enter_context(open_output(out))
+        if out and out.suffix.lower() == ".gz":
+            # With no name or time in the header, a seed still gives the same bytes.
+            file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
+        progress = stack.enter_context(progress_bars())
+        simulator.write_csv(_reported(batches, homes * days * HOURS, progress), file)
+
+
+def _reported(batches: Iterator[Readings], rows: int, progress: Progress) -> Iterator[Readings]:
+    done = 0
+    for batch in batches:
+        yield batch
+        done += len(batch)
+        progress("Simulating", done, rows)
