@@ -1,0 +1,66 @@
+"""What training learns from a fleet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+from core.arrays import HOURS, Floats
+from core.errors import InputError
+from core.forecast import model_file
+from core.forecast.train_settings import MAX_CLUSTERS
+from core.shapes.codebook import Codebook
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Prototypes and fleet-wide weights. It names no meter."""
+
+    codebook: Codebook
+    frequencies: Floats
+    """Day types x periods x clusters: the last resort of the Markov back-off."""
+
+    @cached_property
+    def model_id(self) -> str:
+        """Eight hex digits that follow from the content."""
+        return model_file.checksum(self.to_bytes())[:4].hex()
+
+    def to_bytes(self) -> bytes:
+        arrays = {"prototypes": self.codebook.prototypes, "frequencies": self.frequencies}
+        return model_file.pack({"smoothing": float(self.codebook.smoothing)}, arrays)
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        """Raises InputError unless `content` is a sound model that this release can read."""
+        settings, arrays = model_file.unpack(content)
+        try:
+            codebook = _codebook(arrays["prototypes"], settings["smoothing"])
+            frequencies = arrays["frequencies"]
+        except KeyError as error:
+            raise model_file.damaged(f"it lacks {error}") from None
+        if frequencies.shape != (2, *codebook.prototypes.shape[:2]) or frequencies.min() <= 0:
+            raise model_file.damaged("its frequencies do not fit its prototypes")
+        return cls(codebook, frequencies)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        Path(path).write_bytes(self.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        with Path(path).open("rb") as file:
+            content = file.read(model_file.MAX_BYTES + 1)
+        try:
+            return cls.from_bytes(content)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _codebook(prototypes: Floats, smoothing: object) -> Codebook:
+    if prototypes.ndim != 3 or prototypes.shape[0] * prototypes.shape[2] != HOURS:
+        raise model_file.damaged("its prototypes do not cover a day")
+    if prototypes.shape[1] > MAX_CLUSTERS:
+        raise model_file.damaged(f"it has more than {MAX_CLUSTERS} clusters")
+    if not isinstance(smoothing, float) or not 0 <= smoothing < float("inf"):
+        raise model_file.damaged("its smoothing is not a number of 0 or more")
+    return Codebook(prototypes, smoothing)

@@ -1,0 +1,51 @@
+"""shapecast train"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from core.forecast.train_settings import TrainSettings
+from stream_app.cli.console import open_output, out_option, progress_bars, say
+from stream_app.cli.file_options import FileOptions, file_options
+from stream_app.cli.options import files_argument, holidays_option
+from stream_app.cli.settings import command
+from stream_app.cli.train_options import train_options
+
+
+@command("train")
+@files_argument
+@out_option
+@train_options
+@holidays_option
+@file_options
+def train(
+    files: tuple[Path, ...],
+    out: Path | None,
+    training: TrainSettings,
+    holidays: str | None,
+    reading: FileOptions,
+) -> None:
+    """Train a model from files of readings.
+
+    The model holds the prototype shapes and the weights of the blend, and serves any home, in
+    these files or not. A year of a few dozen homes is plenty; a few weeks will do.
+    """
+    from core.fleet.days import tabulate_days
+    from core.forecast.training import train as train_model
+    from stream_app.files.hours import read_hours
+
+    if out is None and sys.stdout.isatty():
+        raise click.UsageError("a model is a binary file: name one with --out")
+    with open_output(out) as output, progress_bars() as progress:
+        hours = read_hours(files, reading, say=say, progress=progress)
+        days = tabulate_days(hours, reading.timezone)
+        model = train_model(days, replace(training, holidays=holidays), progress)
+        output.write(model.to_bytes())
+    periods, clusters, _ = model.codebook.prototypes.shape
+    homes, span, _ = days.load.shape
+    say(
+        f"Model {model.model_id}: {periods} periods of {clusters} prototypes, "
+        f"from {homes:,} homes over {span:,} days."
+    )
