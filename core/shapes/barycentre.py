@@ -1,0 +1,174 @@
+"""The DTW barycentre: an average of days that lines their peaks up first, and so keeps them."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike, NDArray
+
+from core.arrays import HOURS, Floats
+from core.errors import InputError
+from core.shapes.distances import as_kernel_input, band
+from core.shapes.lanes import (
+    LANES,
+    add,
+    below,
+    least,
+    load,
+    multiply_add,
+    new_slots,
+    spread,
+    store,
+    subtract,
+    total,
+    where,
+)
+from core.shapes.threads import over_rows
+
+Bits = NDArray[np.uint16]
+
+CLOSEST = 1e-6
+"""A day's distance counts as at least this share of its own squared norm."""
+
+
+def barycentres(days: ArrayLike, weights: ArrayLike, start: ArrayLike, rounds: int) -> Floats:
+    """For each home, move `start` toward the least sum of weight x root DTW distance to its days.
+
+    `days` is homes x days x 24 and `weights` homes x days. A round warps each day onto the curve
+    and averages along the paths, a day counting for its weight over the root of its distance.
+    Days with NaN or no weight are ignored; a home with no others keeps `start`. A home's result
+    is the same to the bit in any batch.
+    """
+    history, worth = as_kernel_input(days), as_kernel_input(weights)
+    curves = np.array(start, np.float32, order="C")
+    if worth.ndim != 2 or (history.shape, curves.shape) != (
+        (*worth.shape, HOURS),
+        (len(worth), HOURS),
+    ):
+        raise InputError(
+            f"days, weights and start do not match: {history.shape}, {worth.shape}, {curves.shape}"
+        )
+    over_rows(
+        lambda homes: _refine(history[homes], worth[homes], curves[homes], rounds),
+        len(curves),
+        2 * rounds * worth.shape[1] * HOURS**2,
+    )
+    return curves
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _refine(days: Floats, weights: Floats, curves: Floats, rounds: int) -> None:
+    blocks = -(-days.shape[1] // LANES)
+    dealt, worth, floor = new_slots(blocks * HOURS), new_slots(blocks), new_slots(blocks)
+    work, pull, sums = new_slots(3 * HOURS), new_slots(1), new_slots(2 * HOURS)
+    curve = np.empty(HOURS, np.float32)
+    choices, paths = np.empty((HOURS, HOURS, 4), np.uint16), np.empty((HOURS, 3), np.uint16)
+    for home in range(len(days)):
+        count = _deal(days, weights, home, dealt, worth, floor)
+        for _ in range(rounds if count else 0):
+            for hour in range(HOURS):
+                curve[hour] = curves[home, hour]
+                store(sums, 2 * hour, spread(0.0))
+                store(sums, 2 * hour + 1, spread(0.0))
+            for block in range(-(-count // LANES)):
+                _align(curve, dealt, block * HOURS, work, choices)
+                for lane in range(LANES):
+                    day = block * LANES + lane
+                    pull[lane] = worth[day] / np.sqrt(max(work[lane], floor[day]))
+                used = (1 << min(LANES, count - block * LANES)) - 1
+                _gather(dealt, block * HOURS, pull, used, choices, paths, sums)
+            for hour in range(HOURS):
+                mean = total(load(sums, 2 * hour)) / total(load(sums, 2 * hour + 1))
+                if np.isfinite(mean):
+                    curves[home, hour] = mean
+
+
+@njit(cache=True, nogil=True)
+def _deal(
+    days: Floats, weights: Floats, home: int, dealt: Floats, worth: Floats, floor: Floats
+) -> int:
+    """Put each of a home's usable days in a lane, and say how many there are."""
+    count = 0
+    for day in range(days.shape[1]):
+        if not 0 < weights[home, day] < np.inf:
+            continue
+        first = count // LANES * HOURS * LANES + count % LANES
+        norm = np.float32(0)
+        for hour in range(HOURS):
+            value = days[home, day, hour]
+            dealt[first + hour * LANES] = value
+            norm += value * value
+        if norm < np.inf:
+            worth[count], floor[count] = weights[home, day], max(CLOSEST * norm, 1e-20)
+            count += 1
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _align(curve: Floats, dealt: Floats, offset: int, work: Floats, choices: Bits) -> None:
+    """The recursion of `distances._warp`, which here also notes the winner of each minimum."""
+    never = spread(np.inf)
+    for slot in range(3 * HOURS):
+        store(work, slot, never)
+    gap = subtract(spread(curve[0]), load(dealt, offset))
+    cost = multiply_add(gap, gap, spread(0.0))
+    store(work, 0, cost)
+    for row in range(1, HOURS):
+        first, stop = band(row, HOURS)
+        value = spread(curve[row])
+        corner = load(work, 3 * first - 3)
+        store(work, 3 * first - 3, never)
+        entered = wide = never
+        for column in range(first, stop):
+            at, cell = 3 * column, np.uint64(column)
+            entered_above, tall_above = load(work, at + 1), load(work, at + 2)
+            best = least(corner, tall_above)
+            choices[row, cell, 0] = below(tall_above, corner)
+            choices[row, cell, 1] = below(wide, best)
+            choices[row, cell, 2] = below(entered_above, corner)
+            choices[row, cell, 3] = below(entered, corner)
+            gap = subtract(value, load(dealt, offset + column))
+            cost = multiply_add(gap, gap, least(best, wide))
+            tall = multiply_add(gap, gap, least(corner, entered_above))
+            wide = multiply_add(gap, gap, least(corner, entered))
+            entered = multiply_add(gap, gap, corner)
+            corner = load(work, at)
+            store(work, at, cost)
+            store(work, at + 1, entered)
+            store(work, at + 2, tall)
+    store(work, 0, cost)
+
+
+@njit(cache=True, nogil=True)
+def _gather(
+    dealt: Floats, offset: int, pull: Floats, used: int, choices: Bits, paths: Bits, sums: Floats
+) -> None:
+    """Walk all the lanes' paths back at once, adding to each hour the values matched with it.
+
+    `paths` holds, for each column, the lanes that reach it from the row below: at the end of a
+    step, as `tall`, and as `entered`.
+    """
+    weight = load(pull, 0)
+    for column in range(HOURS):
+        paths[column, 0] = paths[column, 1] = paths[column, 2] = 0
+    paths[HOURS - 1, 0] = used
+    for row in range(HOURS - 1, 0, -1):
+        first, stop = band(row, HOURS)
+        values, weights = load(sums, 2 * row), load(sums, 2 * row + 1)
+        wide = entered = diagonal = 0
+        for column in range(stop - 1, first - 1, -1):
+            cell = np.uint64(column)
+            ended, tall = np.int64(paths[cell, 0]), np.int64(paths[cell, 1])
+            here = ended | tall | wide | entered | paths[cell, 2]
+            values = where(here, multiply_add(weight, load(dealt, offset + column), values), values)
+            weights = where(here, add(weights, weight), weights)
+            entered = wide & choices[row, cell, 3]
+            wide = ended & choices[row, cell, 1]
+            tall_above = (ended ^ wide) & choices[row, cell, 0]
+            entered_above = tall & choices[row, cell, 2]
+            paths[cell, 0], paths[cell, 1], paths[cell, 2] = diagonal, tall_above, entered_above
+            diagonal = here ^ (entered | wide | tall_above | entered_above)
+        paths[first - 1, 0] = diagonal
+        store(sums, 2 * row, values)
+        store(sums, 2 * row + 1, weights)
+    values, weights = load(sums, 0), load(sums, 1)
+    store(sums, 0, where(used, multiply_add(weight, load(dealt, offset), values), values))
+    store(sums, 1, where(used, add(weights, weight), weights))
