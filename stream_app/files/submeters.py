@@ -1,0 +1,112 @@
+"""Hourly CSV with a home's total and a column for each metered appliance."""
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from core.arrays import HOURS
+from core.errors import InputError
+from core.fleet.readings import MAX_KWH
+from core.pld.fitting import Submeters
+
+MAX_FILE_BYTES = 1 << 29
+_NOT_APPLIANCES = {"total", "pv", "solar", "grid_import", "grid_export"}
+
+
+def read_submeters(
+    paths: Sequence[Path], timezone: str, names: Sequence[str] = (), meter: str | None = None
+) -> Submeters:
+    """Columns: `timestamp`, `total_kwh`, `NAME_kwh` for each appliance, and maybe `meter_id`.
+
+    `names` picks appliances and `meter` picks a home; otherwise all are used. Days come in order
+    of home, then date.
+    """
+    table = pl.concat([_read(path, timezone) for path in paths], how="diagonal")
+    if meter is not None:
+        table = table.filter(pl.col("meter_id") == meter)
+    if table.is_empty():
+        raise InputError(f"there are no readings{f' of {meter}' if meter else ''}")
+    found = [
+        column.removesuffix("_kwh")
+        for column in table.columns
+        if column.endswith("_kwh") and column != "total_kwh" and table[column].count()
+    ]
+    names = [name.lower() for name in names] or [n for n in found if n not in _NOT_APPLIANCES]
+    if not names or set(names) - set(found):
+        raise InputError(
+            "expected readings in a column NAME_kwh for each appliance; "
+            f"there are some for: {', '.join(found) or 'none'}"
+        )
+    local = pl.col("timestamp")
+    table = table.unique(["meter_id", "timestamp"], keep="last", maintain_order=True)
+    day, hour = table.select(
+        day=pl.struct("meter_id", local.dt.date()).rank("dense") - 1, hour=local.dt.hour()
+    )
+    kwh = np.full((day.n_unique(), HOURS, len(names) + 1), np.nan)
+    columns = [f"{name}_kwh" for name in ("total", *names)]
+    kwh[day.to_numpy(), hour.to_numpy()] = table.select(columns).to_numpy()
+    return Submeters(names, kwh[:, :, 0], kwh[:, :, 1:])
+
+
+def _read(path: Path, timezone: str) -> pl.DataFrame:
+    try:
+        content = _content(path)
+        header = content[:65_536].partition(b"\n")[0]
+        separator = max(",;\t", key=lambda mark: header.count(mark.encode()))
+        text = pl.read_csv(content, separator=separator, infer_schema=False)
+        text = text.select(pl.all().str.strip_chars().replace("", None))
+        text = text.rename(lambda column: column.strip().lower())
+    except (pl.exceptions.PolarsError, UnicodeError, EOFError, gzip.BadGzipFile, zlib.error) as bad:
+        raise InputError(f"cannot read {path} as CSV: {str(bad).splitlines()[0]}") from None
+    if not {"timestamp", "total_kwh"} <= set(text.columns):
+        raise InputError(
+            f"{path} needs the columns timestamp, total_kwh, and NAME_kwh for each appliance"
+        )
+    text = text.filter(pl.any_horizontal(pl.all().is_not_null()))
+    energy = [_energy(text[name], path) for name in text.columns if name.endswith("_kwh")]
+    meter = pl.col("meter_id") if "meter_id" in text.columns else pl.lit(path.name)
+    stamps = _stamps(text["timestamp"], timezone, path)
+    return text.select(meter.alias("meter_id"), stamps, *energy).drop_nulls("timestamp")
+
+
+def _content(path: Path) -> bytes:
+    with path.open("rb") as raw:
+        source = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+        content = source.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{path} holds more than {MAX_FILE_BYTES:,} bytes: fit to a sample")
+    utf16 = content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    return content.decode("utf-16" if utf16 else "utf-8-sig").encode().lstrip()
+
+
+def _energy(text: pl.Series, path: Path) -> pl.Series:
+    kwh = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    unread = kwh.is_null() & text.is_not_null() & ~text.str.to_lowercase().is_in(["na", "null"])
+    kwh = kwh.fill_nan(None)
+    _refuse(text, unread | (kwh.abs() > MAX_KWH), path, "is not an energy in kWh")
+    return kwh
+
+
+def _stamps(text: pl.Series, timezone: str, path: Path) -> pl.Series:
+    """Local times. One with no offset that the clocks skipped is null."""
+    iso = text.str.replace(" ", "T").str.replace(r"(T\d\d:\d\d)($|[Z+-])", "${1}:00${2}")
+    zoned = iso.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%#z", time_unit="us", strict=False)
+    naive = iso.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", strict=False)
+    _refuse(text, zoned.is_null() & naive.is_null(), path, "is not an ISO 8601 time")
+    local = zoned.dt.convert_time_zone(timezone).fill_null(
+        naive.dt.replace_time_zone(timezone, ambiguous="earliest", non_existent="null")
+    )
+    off_hour = (local.dt.minute() != 0) | (local.dt.second() != 0)
+    _refuse(text, off_hour, path, f"does not start an hour in {timezone}: submeters must be hourly")
+    return local
+
+
+def _refuse(text: pl.Series, wrong: pl.Series, path: Path, reason: str) -> None:
+    if wrong.any():
+        row = wrong.arg_true()[0]
+        raise InputError(f"{path}, row {row + 1}: {text.name} {(text[row] or '')[:40]!r} {reason}")

@@ -1,0 +1,80 @@
+"""Collects the rows and refusals of a batch of messages."""
+
+import numpy as np
+
+from core.fleet.readings import Readings, Refusal
+from stream_app.messages.reading_fields import BadReading
+
+MAX_REFUSALS_PER_MESSAGE = 1000
+TIMING_SHIFT = 16
+
+
+def pack_timing(start: int, minutes: int, flags: int) -> int:
+    """Three columns in one integer, so that a row costs one append for them all."""
+    return start << TIMING_SHIFT | minutes << 8 | flags
+
+
+class TooManyReadings(Exception):
+    """Abandons a whole message, where BadReading abandons one reading."""
+
+
+class ReadingRows:
+    """Columns as lists. `origin` is the message being read."""
+
+    def __init__(self, latest_start: float) -> None:
+        self.meters: list[str] = []
+        self.timings: list[int] = []
+        self.kwh: list[float] = []
+        self.zones: list[str | None] = []
+        self.origins: list[int] = []
+        self.refusals: list[Refusal] = []
+        self.latest_start = latest_start
+        self.begin(0, 0)
+
+    def begin(self, origin: int, room: float) -> None:
+        """Start on a message that may hold `room` readings."""
+        self.origin, self._room, self._refused = origin, room, 0
+
+    def expect(self, readings: int) -> None:
+        """Count readings against the message's limit before any work is spent on them."""
+        self._room -= readings
+        if self._room < 0:
+            raise TooManyReadings
+
+    def add(self, meter: str, timing: int, kwh: float, zone: str | None) -> None:
+        if timing >> TIMING_SHIFT > self.latest_start:
+            raise BadReading("future_timestamp", "the stamp is far in the future")
+        self.meters.append(meter)
+        self.timings.append(timing)
+        self.kwh.append(kwh)
+        self.zones.append(zone)
+        self.origins.append(self.origin)
+
+    def refuse(self, fault: BadReading, place: str = "") -> None:
+        self._refused += 1
+        if self._refused <= MAX_REFUSALS_PER_MESSAGE:
+            self.refusals.append(Refusal(self.origin, fault.reason, f"{place}{fault}"))
+        elif self._refused == MAX_REFUSALS_PER_MESSAGE + 1:
+            message = f"only the first {MAX_REFUSALS_PER_MESSAGE:,} bad readings are reported"
+            self.refusals.append(Refusal(self.origin, "more_refusals", message))
+
+    def abandon(self, fault: BadReading) -> None:
+        """Refuse the whole message, taking back what it has given."""
+        while self.origins and self.origins[-1] == self.origin:
+            for column in (self.meters, self.timings, self.kwh, self.zones, self.origins):
+                column.pop()
+        while self.refusals and self.refusals[-1].origin == self.origin:
+            self.refusals.pop()
+        self.refusals.append(Refusal(self.origin, fault.reason, str(fault)))
+
+    def readings(self) -> Readings:
+        timings = np.array(self.timings, np.int64)
+        return Readings(
+            self.meters,
+            timings >> TIMING_SHIFT,
+            np.array(self.kwh, np.float64),
+            (timings >> 8).astype(np.uint8),
+            timings.astype(np.uint8),
+            self.zones,
+            np.array(self.origins, np.int64),
+        )

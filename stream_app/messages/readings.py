@@ -1,0 +1,251 @@
+"""The messages of the readings topic."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import orjson
+
+from core.fleet.clock import find_zone, format_instant
+from core.fleet.readings import (
+    AMBIGUOUS,
+    ESTIMATED,
+    EXPORT,
+    IMPORT,
+    MAX_KWH,
+    MAX_METER_ID_LENGTH,
+    REGISTER,
+    Readings,
+    Refusal,
+)
+from stream_app.messages.reading_fields import (
+    INTERVALS,
+    LAST_INSTANT,
+    REASONS,
+    BadReading,
+    check_kwh,
+    check_meter_id,
+    check_zone,
+    parse_stamp,
+    quoted,
+)
+from stream_app.messages.reading_iec import add_meter_readings, is_meter_readings
+from stream_app.messages.reading_rows import TIMING_SHIFT, ReadingRows, TooManyReadings, pack_timing
+from stream_app.messages.reading_types import DIRECTIONS, ReadingType
+
+__all__ = ["REASONS", "ReadingParser", "encode_readings"]
+
+MAX_MESSAGE_BYTES = 1 << 20
+MAX_READINGS_PER_MESSAGE = 120_000
+"""More than a year of five-minute intervals."""
+MAX_SECONDS_AHEAD = 2 * 86_400
+
+_REQUIRED = ("meter_id", "timestamp", "kwh")
+_QUALITIES = {"actual": 0, "estimated": ESTIMATED}
+_CACHED_TIMINGS = 50_000
+_DATE_LENGTH = len("2013-01-01")
+
+
+class ReadingParser:
+    """Turns messages into readings. `timezone` is the clock of stamps without an offset."""
+
+    def __init__(
+        self,
+        timezone: str = "UTC",
+        *,
+        reading_types: Mapping[str, ReadingType | None] | None = None,
+        max_bytes: int = MAX_MESSAGE_BYTES,
+        max_readings: float = MAX_READINGS_PER_MESSAGE,
+    ) -> None:
+        self._timezone = find_zone(timezone).key
+        self._reading_types = reading_types or {}
+        self._max_bytes, self._max_readings = max_bytes, max_readings
+        # A fleet's readings differ in meter and value, and share all their other fields.
+        self._timings: dict[Any, tuple[int, str | None]] = {}
+
+    def parse(self, values: Sequence[bytes | None], now: float) -> tuple[Readings, list[Refusal]]:
+        """The readings of `values`, and a refusal for each bad one. No bytes make it raise."""
+        latest_start = int(min(now + MAX_SECONDS_AHEAD, LAST_INSTANT))
+        rows = ReadingRows(latest_start)
+        too_late = pack_timing(latest_start + 1, 0, 0)
+        loads, known, max_bytes = orjson.loads, self._timings, self._max_bytes
+        meters, timings, energies = rows.meters, rows.timings, rows.kwh
+        zones, origins = rows.zones, rows.origins
+        for origin, value in enumerate(values):
+            message = None
+            # The ordinary message, inline. Whatever it does not accept is judged below.
+            try:
+                if value and len(value) <= max_bytes:
+                    message = loads(value)
+                    meter, kwh = message["meter_id"], message["kwh"]
+                    timing, zone = known[
+                        message["timestamp"] if len(message) == 3 else _timing_key(message)
+                    ]
+                    if (
+                        type(kwh) is float
+                        and -MAX_KWH <= kwh <= MAX_KWH
+                        and timing < too_late
+                        and meter.isprintable()
+                        and 0 < len(meter) <= MAX_METER_ID_LENGTH
+                        and meter.strip() == meter
+                    ):
+                        meters.append(meter)
+                        timings.append(timing)
+                        energies.append(kwh)
+                        zones.append(zone)
+                        origins.append(origin)
+                        continue
+            except (ValueError, KeyError, TypeError, AttributeError):
+                pass
+            rows.begin(origin, self._max_readings)
+            try:
+                self._add_message(self._decode(value) if message is None else message, rows)
+            except BadReading as fault:
+                rows.refuse(fault)
+            except TooManyReadings:
+                limit = f"a message holds at most {self._max_readings:,} readings"
+                rows.abandon(BadReading("too_many_readings", limit))
+        return rows.readings(), rows.refusals
+
+    def _decode(self, value: bytes | None) -> Any:
+        if not value:
+            raise BadReading("not_json", "the message is empty")
+        if len(value) > self._max_bytes:
+            raise BadReading("too_large", f"a message has at most {self._max_bytes:,} bytes")
+        try:
+            try:
+                return orjson.loads(value)
+            except orjson.JSONDecodeError as error:
+                if "depth" in error.msg or "recursion" in error.msg:
+                    raise RecursionError from None
+                # This one takes byte-order marks, and NaN, which must cost only its own reading.
+                return json.loads(value)
+        except RecursionError:
+            raise BadReading("too_deep", "a message nests at most 1,024 levels deep") from None
+        except ValueError as error:
+            raise BadReading("not_json", f"the message is not JSON: {error}") from None
+
+    def _add_message(self, message: Any, rows: ReadingRows) -> None:
+        if not isinstance(message, list):
+            self._add_item(message, rows, "")
+            return
+        if len(message) > self._max_readings:
+            raise TooManyReadings
+        for position, item in enumerate(message):
+            place = f"item {position}: "
+            try:
+                self._add_item(item, rows, place)
+            except BadReading as fault:
+                rows.refuse(fault, place)
+
+    def _add_item(self, item: Any, rows: ReadingRows, place: str) -> None:
+        if not isinstance(item, dict):
+            raise BadReading("not_a_reading", "a reading must be a JSON object")
+        try:
+            meter, stamp, kwh = item["meter_id"], item["timestamp"], item["kwh"]
+        except KeyError:
+            if "meter_id" not in item and is_meter_readings(item):
+                add_meter_readings(item, rows, self._timezone, self._reading_types)
+                return
+            missing = ", ".join(name for name in _REQUIRED if name not in item)
+            raise BadReading("missing_field", f"the reading lacks {missing}") from None
+        meter = check_meter_id(meter)
+        timing, zone = self._timing(item)
+        if isinstance(kwh, list):
+            self._add_run(meter, timing, kwh, zone, rows, place)
+            return
+        if len(stamp.strip()) <= _DATE_LENGTH:
+            raise BadReading("bad_timestamp", f"{quoted(stamp)} has no time of day")
+        rows.expect(1)
+        rows.add(meter, timing, check_kwh(kwh, timing & REGISTER), zone)
+
+    @staticmethod
+    def _add_run(
+        meter: str, timing: int, values: list[Any], zone: str | None, rows: ReadingRows, place: str
+    ) -> None:
+        """Consecutive intervals, in real time: a list runs straight through a clock change."""
+        rows.expect(len(values))
+        minutes = timing >> 8 & 0xFF
+        if minutes * len(values) > 60:
+            timing &= ~AMBIGUOUS
+        step = minutes * 60 << TIMING_SHIFT
+        for position, value in enumerate(values):
+            try:
+                rows.add(meter, timing + position * step, check_kwh(value, timing & REGISTER), zone)
+            except BadReading as fault:
+                rows.refuse(fault, f"{place}kwh[{position}]: ")
+
+    def _timing(self, item: dict[str, Any]) -> tuple[int, str | None]:
+        """Everything about a reading but its meter and value."""
+        stamp = item["timestamp"]
+        key = stamp if len(item) == len(_REQUIRED) else _timing_key(item)
+        try:
+            return self._timings[key]
+        except (KeyError, TypeError):
+            pass
+        _, minutes, quality, zone, direction, register = _timing_key(item)
+        zone = None if zone is None else check_zone(zone)
+        if minutes is not None and minutes not in INTERVALS:
+            raise BadReading("bad_interval", f"interval_minutes must be one of {INTERVALS}")
+        if register not in (None, True, False):
+            raise BadReading("bad_value", "register must be true or false")
+        start, flags = parse_stamp(stamp, zone or self._timezone)
+        flags |= _choose(quality, _QUALITIES, "quality", "bad_quality")
+        flags |= _choose(direction, DIRECTIONS, "direction", "bad_direction")
+        timing = pack_timing(start, int(minutes or 60), flags | (REGISTER if register else 0))
+        if len(self._timings) >= _CACHED_TIMINGS:
+            self._timings.clear()
+        # A bare date may start a list, but must not pass as a single reading's stamp.
+        if len(stamp.strip()) > _DATE_LENGTH:
+            self._timings[key] = timing, zone
+        return timing, zone
+
+
+def _timing_key(item: dict[str, Any]) -> tuple[Any, ...]:
+    get = item.get
+    return (
+        get("timestamp"),
+        get("interval_minutes"),
+        get("quality"),
+        get("timezone"),
+        get("direction"),
+        get("register"),
+    )
+
+
+def _choose(word: Any, flags: Mapping[str, int], field: str, reason: str) -> int:
+    if word is None:
+        return 0
+    if not isinstance(word, str) or word.lower() not in flags:
+        raise BadReading(reason, f"{field} must be {' or '.join(flags)}, not {quoted(word)}")
+    return flags[word.lower()]
+
+
+def encode_readings(readings: Readings) -> list[bytes]:
+    """A message for each row, without the fields that are at their defaults."""
+    starts = readings.start.tolist()
+    stamps = {start: format_instant(start) for start in set(starts)}
+    columns = readings.kwh.tolist(), readings.minutes.tolist(), readings.flags.tolist()
+    messages = []
+    for meter, start, zone, kwh, minutes, flags in zip(
+        readings.meters, starts, readings.zones, *columns, strict=True
+    ):
+        message = {
+            "meter_id": meter,
+            "timestamp": stamps[start],
+            "kwh": None if math.isnan(kwh) else kwh,
+        }
+        if minutes != 60:
+            message["interval_minutes"] = minutes
+        if zone:
+            message["timezone"] = zone
+        if flags & ESTIMATED:
+            message["quality"] = "estimated"
+        if flags & (IMPORT | EXPORT):
+            message["direction"] = "import" if flags & IMPORT else "export"
+        if flags & REGISTER:
+            message["register"] = True
+        # orjson leaves each result in a buffer many times its size; the copy is exact.
+        messages.append(bytes(memoryview(orjson.dumps(message))))
+    return messages
