@@ -23,7 +23,8 @@ from core.shapes.lanes import (
 )
 from core.shapes.threads import over_rows
 
-Bits = NDArray[np.uint16]
+Bits = NDArray[np.uint32]
+"""Indexed by unsigned numbers, which spare numba its check for negative ones."""
 
 CLOSEST = 1e-6
 """A day's distance counts as at least this share of its own squared norm."""
@@ -60,7 +61,7 @@ def _refine(days: Floats, weights: Floats, curves: Floats, rounds: int) -> None:
     dealt, worth, floor = new_slots(blocks * HOURS), new_slots(blocks), new_slots(blocks)
     work, pull, sums = new_slots(3 * HOURS), new_slots(1), new_slots(2 * HOURS)
     curve = np.empty(HOURS, np.float32)
-    choices, paths = np.empty((HOURS, HOURS, 4), np.uint16), np.empty((HOURS, 3), np.uint16)
+    choices, paths = np.empty(4 * HOURS**2, np.uint32), np.empty(3 * HOURS, np.uint32)
     for home in range(len(days)):
         count = _deal(days, weights, home, dealt, worth, floor)
         for _ in range(rounds if count else 0):
@@ -97,7 +98,7 @@ def _deal(
             dealt[first + hour * LANES] = value
             norm += value * value
         if norm < np.inf:
-            worth[count], floor[count] = weights[home, day], max(CLOSEST * norm, 1e-20)
+            worth[count], floor[count] = weights[home, day], max(CLOSEST * float(norm), 1e-20)
             count += 1
     return count
 
@@ -118,13 +119,13 @@ def _align(curve: Floats, dealt: Floats, offset: int, work: Floats, choices: Bit
         store(work, 3 * first - 3, never)
         entered = wide = never
         for column in range(first, stop):
-            at, cell = 3 * column, np.uint64(column)
+            at, cell = 3 * column, 4 * (row * HOURS + column)
             entered_above, tall_above = load(work, at + 1), load(work, at + 2)
             best = least(corner, tall_above)
-            choices[row, cell, 0] = below(tall_above, corner)
-            choices[row, cell, 1] = below(wide, best)
-            choices[row, cell, 2] = below(entered_above, corner)
-            choices[row, cell, 3] = below(entered, corner)
+            choices[np.uint64(cell + 0)] = below(tall_above, corner)
+            choices[np.uint64(cell + 1)] = below(wide, best)
+            choices[np.uint64(cell + 2)] = below(entered_above, corner)
+            choices[np.uint64(cell + 3)] = below(entered, corner)
             gap = subtract(value, load(dealt, offset + column))
             cost = multiply_add(gap, gap, least(best, wide))
             tall = multiply_add(gap, gap, least(corner, entered_above))
@@ -147,26 +148,30 @@ def _gather(
     step, as `tall`, and as `entered`.
     """
     weight = load(pull, 0)
-    for column in range(HOURS):
-        paths[column, 0] = paths[column, 1] = paths[column, 2] = 0
-    paths[HOURS - 1, 0] = used
+    for at in range(3 * HOURS):
+        paths[at] = 0
+    paths[3 * HOURS - 3] = used
     for row in range(HOURS - 1, 0, -1):
         first, stop = band(row, HOURS)
         values, weights = load(sums, 2 * row), load(sums, 2 * row + 1)
         wide = entered = diagonal = 0
         for column in range(stop - 1, first - 1, -1):
-            cell = np.uint64(column)
-            ended, tall = np.int64(paths[cell, 0]), np.int64(paths[cell, 1])
-            here = ended | tall | wide | entered | paths[cell, 2]
+            at, cell = 3 * column, 4 * (row * HOURS + column)
+            ended, tall = np.int64(paths[np.uint64(at + 0)]), np.int64(paths[np.uint64(at + 1)])
+            here = ended | tall | wide | entered | paths[np.uint64(at + 2)]
             values = where(here, multiply_add(weight, load(dealt, offset + column), values), values)
             weights = where(here, add(weights, weight), weights)
-            entered = wide & choices[row, cell, 3]
-            wide = ended & choices[row, cell, 1]
-            tall_above = (ended ^ wide) & choices[row, cell, 0]
-            entered_above = tall & choices[row, cell, 2]
-            paths[cell, 0], paths[cell, 1], paths[cell, 2] = diagonal, tall_above, entered_above
+            entered = wide & choices[np.uint64(cell + 3)]
+            wide = ended & choices[np.uint64(cell + 1)]
+            tall_above = (ended ^ wide) & choices[np.uint64(cell + 0)]
+            entered_above = tall & choices[np.uint64(cell + 2)]
+            paths[np.uint64(at + 0)], paths[np.uint64(at + 1)], paths[np.uint64(at + 2)] = (
+                diagonal,
+                tall_above,
+                entered_above,
+            )
             diagonal = here ^ (entered | wide | tall_above | entered_above)
-        paths[first - 1, 0] = diagonal
+        paths[3 * first - 3] = diagonal
         store(sums, 2 * row, values)
         store(sums, 2 * row + 1, weights)
     values, weights = load(sums, 0), load(sums, 1)

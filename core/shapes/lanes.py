@@ -18,8 +18,7 @@ from numba.extending import intrinsic, models, register_model
 
 from core.arrays import Floats
 
-LANES = 16
-ALL_LANES = (1 << LANES) - 1
+LANES = 32
 _CACHE_LINE = 64
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

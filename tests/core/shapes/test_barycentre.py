@@ -24,7 +24,7 @@ def plain_round(days, weights, curve):
     return values / total
 
 
-@pytest.mark.parametrize("count", [2, 16, 17, 28, 56])
+@pytest.mark.parametrize("count", [2, 28, 32, 33, 70])
 def test_rounds_average_along_dtw_pythons_paths(count):
     days, weights, start = fleet(3, count)
     for home, curve in enumerate(barycentres(days, weights, start, 2)):
