@@ -52,7 +52,7 @@ def k_medoids(curves: ArrayLike, clusters: int, seed: int = 0) -> Clustering:
     if not np.isfinite(points).all():
         raise InputError("curves to cluster must be finite: leave out those with gaps")
     random = np.random.default_rng(seed)
-    sample = _some(points, SAMPLE, random)
+    sample = at_most(SAMPLE, points, random)
     distances = dtw_matrix(sample, sample)
     if not np.isfinite(distances).all():
         raise InputError("curves to cluster are too large for float32: scale them down")
@@ -71,7 +71,8 @@ def _within_sum(clustering: Clustering) -> float:
     return clustering.within_sum
 
 
-def _some(curves: Floats, most: int, random: np.random.Generator) -> Floats:
+def at_most(most: int, curves: Floats, random: np.random.Generator) -> Floats:
+    """The curves, or a random sample if there are too many."""
     return curves if len(curves) <= most else curves[random.choice(len(curves), most, False)]
 
 
@@ -105,7 +106,7 @@ def _recentre(curves: Floats, clustering: Clustering, random: np.random.Generato
         ranked = members[np.argsort(dtw_matrix([prototype], members)[0], kind="stable")]
         for candidates, judges in _HEATS:
             field = np.vstack([prototype, ranked[:candidates]])
-            sums = dtw_matrix(field, _some(members, judges, random)).sum(axis=1, dtype=np.float64)
+            sums = dtw_matrix(field, at_most(judges, members, random)).sum(axis=1, dtype=np.float64)
             ranked = field[np.argsort(sums, kind="stable")]
         prototype[:] = ranked[0]
     return prototypes
