@@ -85,12 +85,12 @@ def _device(table: dict[str, Any]) -> Device:
         raise InputError(f"{where}: always_on must be true or false")
     hours = table.get("hours")
     if isinstance(hours, str):
-        hours = _spans(hours)
+        table["hours"] = _spans(hours)
     elif isinstance(hours, list) and all(map(_is_number, hours)):
-        hours = tuple(hours)
+        table["hours"] = tuple(hours)
     elif hours is not None:
         raise InputError(f'{where}: hours must be 24 weights, or spans such as "7-9,17-20"')
-    return Device(**table | {"hours": hours})
+    return Device(**table)
 
 
 def _is_number(value: object) -> bool:

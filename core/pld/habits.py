@@ -20,10 +20,10 @@ from core.errors import InputError
 from core.pld.devices import BASE, DEFAULT_DEVICES, OTHER, Device
 
 _GRID = 512
-_RUN_SHAPE = 1.5
+_RUN_SHAPE = 3.0
 """The first parameter of the beta law of a running appliance's energy."""
 _OTHER_LOG_SPREAD = 1.0
-_FORECAST_SHAPE = 1.0
+_FORECAST_SHAPE = 2.0
 """The shape of the gamma law of an hour's real load above base, about its forecast."""
 _FORECAST_POINTS = 64
 
@@ -76,7 +76,7 @@ class HabitSplit:
     @cached_property
     def _observed_table(self) -> Doubles:
         """Clock hours x totals x devices: each appliance's mean energy when the total is known."""
-        energy = np.arange(_GRID) * self._step
+        energy = np.arange(_GRID, dtype=np.float64) * self._step
         appliances = [self._devices[j] for j in self._appliances]
         laws = [_appliance_law(device, energy) for device in appliances]
         table = np.zeros((HOURS, _GRID, len(self._devices)))
