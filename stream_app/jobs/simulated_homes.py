@@ -54,7 +54,8 @@ class SimulatedHomes:
     """
 
     def __init__(self, first: int, count: int, seed: int) -> None:
-        self._first, self._count, self._seed = first, count, seed
+        self.homes = slice(first, first + count)
+        self._count, self._seed = count, seed
         size, base, regularity, solar, heat_pump = self._uniform(5, _TRAITS)
         self._size = 0.6 + 0.9 * size
         self._base_kw = 0.05 + 0.2 * base**2
@@ -63,7 +64,7 @@ class SimulatedHomes:
         self._heating_kw = np.where(heat_pump < HEAT_PUMP_OWNERS, 1.2, 0.08) * self._size
 
     def day(self, day: int) -> Doubles:
-        """Net kWh, homes by clock hours."""
+        """Net kWh, homes by clock hours, to the watt-hour."""
         date = day_date(day)
         summer = np.cos(2 * np.pi * (date.timetuple().tm_yday - _LONGEST_DAY_OF_YEAR) / 365)
         chill, clear_sky = np.random.default_rng([self._seed, _WEATHER, date.toordinal()]).random(2)
@@ -76,7 +77,8 @@ class SimulatedHomes:
         load = self._appliances(day) + np.outer(self._heating_kw, heating)
         load = load * occupied[:, None] + self._base_kw[:, None]
         load *= 0.85 + 0.3 * self._uniform(HOURS, _NOISE, date.toordinal()).T
-        return load - np.outer(self._solar_kw, sunshine)
+        # Adding zero turns -0.0 into 0.0.
+        return (load - np.outer(self._solar_kw, sunshine)).round(3) + 0.0
 
     def _appliances(self, day: int) -> Doubles:
         kind = int(rest_days(day, 1)[0])
@@ -95,7 +97,7 @@ class SimulatedHomes:
 
     def _uniform(self, each: int, *purpose: int) -> Doubles:
         """`each` rows of draws, a column for each home."""
-        generator = np.random.default_rng([self._seed, *purpose, self._first])
+        generator = np.random.default_rng([self._seed, *purpose, self.homes.start])
         return generator.random((self._count, each)).T
 
 

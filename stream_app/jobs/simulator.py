@@ -6,7 +6,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from core.arrays import HOURS
 from core.errors import InputError
 from core.fleet.clock import day_number, format_instant, local_day
 from core.fleet.readings import Readings
@@ -25,6 +24,12 @@ def meter_ids(homes: int) -> list[str]:
     return [f"SIM{number:07d}" for number in range(1, homes + 1)]
 
 
+def fleet_runs(homes: int, seed: int = 0) -> list[SimulatedHomes]:
+    """The fleet in runs that are small enough to stay in the processor's cache."""
+    starts = range(0, homes, _RUN_HOMES)
+    return [SimulatedHomes(start, min(_RUN_HOMES, homes - start), seed) for start in starts]
+
+
 def simulate(
     homes: int, days: int, seed: int = 0, first_day: date | None = None, timezone: str = "UTC"
 ) -> Iterator[Readings]:
@@ -34,11 +39,7 @@ def simulate(
         raise InputError(f"the number of homes must be from 1 to {MAX_HOMES:,}")
     if not day_number(_EARLIEST) <= first <= day_number(_LATEST) - days + 1:
         raise InputError(f"the simulated days must lie between {_EARLIEST} and {_LATEST}")
-    meters = meter_ids(homes)
-    runs = [
-        SimulatedHomes(start, min(_RUN_HOMES, homes - start), seed)
-        for start in range(0, homes, _RUN_HOMES)
-    ]
+    meters, runs = meter_ids(homes), fleet_runs(homes, seed)
     return (
         batch
         for day in range(first, first + days)
@@ -58,10 +59,7 @@ def write_csv(batches: Iterable[Readings], file: BinaryIO) -> None:
 def _day_readings(
     meters: list[str], runs: list[SimulatedHomes], day: int, timezone: str
 ) -> Iterator[Readings]:
-    kwh = np.empty((HOURS, len(meters)))
-    for number, run in enumerate(runs):
-        # Adding zero turns -0.0 into 0.0.
-        kwh[:, number * _RUN_HOMES : (number + 1) * _RUN_HOMES] = run.day(day).round(3).T + 0.0
+    kwh = np.concatenate([run.day(day) for run in runs])
     hours = local_day(timezone, day)
     starts, clock_hours = np.array(hours.starts), np.array(hours.clock_hours)
     rows = len(starts) * len(meters)
@@ -70,4 +68,4 @@ def _day_readings(
             np.arange(first_row, min(first_row + _BATCH_ROWS, rows)), len(meters)
         )
         names = [meters[index] for index in home.tolist()]
-        yield Readings.of(names, starts[hour], kwh[clock_hours[hour], home])
+        yield Readings.of(names, starts[hour], kwh[home, clock_hours[hour]])

@@ -1,0 +1,61 @@
+"""Runs a peer through its rounds."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from benchmarks.stream import load
+from benchmarks.stream.measure import Contender, Round
+from stream_app.jobs.broker_install import KAFKA_VERSION, LOGGER_ARTIFACT, find_java, resolve_jars
+
+
+def python_peer(module: str) -> list[str]:
+    return [sys.executable, "-m", f"benchmarks.stream.peers.{module}"]
+
+
+def _java_peer() -> list[str]:
+    artifacts = [f"org.apache.kafka:kafka-streams:{KAFKA_VERSION}", LOGGER_ARTIFACT]
+    jars = resolve_jars(f"kafka-streams-{KAFKA_VERSION}", artifacts)
+    options = [
+        "-Xms1g",
+        "-Xmx2g",
+        "-XX:+UseParallelGC",
+        "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    ]
+    source = Path(__file__).with_name("peers") / "KeepDays.java"
+    return [find_java(), *options, "-cp", str(jars / "*"), str(source)]
+
+
+@dataclass(frozen=True)
+class Peer:
+    title: str
+    command: Callable[[], list[str]]
+    hours: int
+    """Of the fleet's readings in a round: at 10,000 homes, some seconds' work."""
+
+
+PEERS = {
+    "faust": Peer("Plain Faust agent", partial(python_peer, "plain_faust"), 2),
+    "quix": Peer("Quix Streams", partial(python_peer, "quix"), 24),
+    "kafka-streams": Peer("Kafka Streams (Java)", _java_peer, 120),
+    "ceiling": Peer("Bare aiokafka, parsing only", partial(python_peer, "ceiling"), 96),
+}
+
+
+def run_peer(name: str, broker: str, folder: Path, homes: int, rounds: int) -> list[Round]:
+    """A peer's time ends at its last reading, without waiting for its last checkpoint."""
+    peer, topic = PEERS[name], f"{name}.readings"
+    readings = peer.hours * homes
+    load.create_topic(broker, topic)
+    gate, hours = load.Gate(broker, topic), load.hourly_messages(homes)
+    job = [broker, name, topic, str(folder / name), str(readings)]
+    results = []
+    with Contender([*peer.command(), *job], folder / f"{name}.log") as contender:
+        for number in range(1, rounds + 2):
+            gate.fill(islice(hours, peer.hours))
+            done = partial(contender.said, f"handled {number * readings}")
+            results.append(contender.time_backlog(gate, readings, done))
+    return results[1:]  # The first round holds start-up and compilation.
