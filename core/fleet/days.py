@@ -65,6 +65,16 @@ def model_days(stored: Floats, changes: Ints, load: Floats, state: Flags) -> Non
 
 
 @njit(cache=True, nogil=True)
+def model_windows(stored: Floats, changes: Ints, calendar_of: Ints) -> tuple[Floats, Flags]:
+    """`model_days` for a batch of homes; `calendar_of` picks each home's `changes`."""
+    homes, days = stored.shape[:2]
+    load, state = np.empty((homes, days, HOURS), np.float32), np.empty((homes, days), np.uint8)
+    for home in range(homes):
+        model_days(stored[home], changes[calendar_of[home]], load[home], state[home])
+    return load, state
+
+
+@njit(cache=True, nogil=True)
 def _usual(stored: Floats, state: Flags, day: int, hour: int) -> float:
     """The hour's mean over the last usable days before `day`."""
     total, count = 0.0, 0

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
+from core.errors import OperationError
+
 
 class Store(Protocol):
     """A key's first byte says which kind of record it is. Reads see every earlier write."""
@@ -14,6 +16,15 @@ class Store(Protocol):
 
     def scan(self, prefix: bytes) -> Iterator[tuple[bytes, bytes]]:
         """Every record whose key starts with `prefix`, in no set order."""
+
+
+def check_format(record: str, found: int, known: int) -> None:
+    """Stop rather than misread what a newer release stored."""
+    if found > known:
+        raise OperationError(
+            f"{record} is stored in format {found}, and this release reads up to {known}: "
+            "upgrade Shapecast"
+        )
 
 
 class MemoryStore:

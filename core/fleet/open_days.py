@@ -1,0 +1,131 @@
+"""Every home's open days, in memory, and the pages that store them.
+
+Readings arrive hour by hour across the fleet, so a record for each meter would cost a write for
+each reading. A flush instead packs the homes that changed into new pages; of two pages that hold
+a home the later stands, and a page is deleted once few of its homes are current.
+"""
+
+import struct
+
+import numpy as np
+import orjson
+from numpy.lib.recfunctions import repack_fields
+
+from core.arrays import Ints
+from core.fleet.gather import END, HOME, NEVER, NO_ZONE, Records
+from core.fleet.store import Store, check_format
+
+PAGE_PREFIX = b"o"
+PAGE_FORMAT = 1
+PAGE_HOMES = 1024
+"""With the longest ids and fullest days, a page still fits a 1 MB Kafka message."""
+
+_HEADER = struct.Struct("<BI")
+_FIXED_FIELDS = [name for name in HOME.names or () if name != "kwh"]
+_FIXED = repack_fields(HOME[_FIXED_FIELDS])
+_NO_PAGE = -1
+
+_NEW_HOME = np.zeros((), HOME)
+_NEW_HOME["closed_through"] = _NEW_HOME["newest_day"] = NEVER
+_NEW_HOME["zone"], _NEW_HOME["kwh"] = NO_ZONE, np.nan
+
+
+class OpenDays:
+    """A row of `homes` for each meter."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.row_of: dict[str, int] = {}
+        self.meters: list[str] = []
+        self.zones: list[str] = []
+        self.homes: Records = np.empty(0, HOME)
+        self.changed = np.empty(0, np.bool_)
+        self.heard = np.empty(0, np.bool_)
+        """Whether the meter has sent anything since the timer last looked."""
+        self.scratch = np.empty(0, np.int64)
+        self._page_of = np.empty(0, np.int64)
+        self._page_sizes: dict[int, int] = {}
+        self._restore()
+
+    def rows(self, meters: list[str]) -> Ints:
+        """Each meter's row, made if need be."""
+        try:
+            return np.fromiter(map(self.row_of.__getitem__, meters), np.int64, len(meters))
+        except KeyError:
+            for meter in meters:
+                if meter not in self.row_of:
+                    self.row_of[meter] = len(self.meters)
+                    self.meters.append(meter)
+            self._make_room()
+            return self.rows(meters)
+
+    def zone_number(self, zone: str) -> int:
+        if zone not in self.zones:
+            self.zones.append(zone)
+        return self.zones.index(zone)
+
+    def forget(self, meter: str) -> None:
+        row = self.row_of.pop(meter, None)
+        if row is not None:
+            self.meters[row], self.homes[row] = "", _NEW_HOME
+            # Any page may hold an outdated copy of the home, so all are written afresh.
+            self.changed[:] = True
+
+    def flush(self) -> None:
+        """Write the homes that changed to the store."""
+        if not self.changed.any():
+            return
+        self._page_of[self.changed] = _NO_PAGE
+        pages, counts = np.unique(self._page_of, return_counts=True)
+        current = dict(zip(pages.tolist(), counts.tolist(), strict=True))
+        page = max(self._page_sizes, default=0)
+        spent = [p for p, size in self._page_sizes.items() if current.get(p, 0) * 4 <= size]
+        for old in spent:
+            del self._page_sizes[old]
+            self._store.put(_page_key(old), None)
+        self.changed |= np.isin(self._page_of, spent)
+        rows = np.flatnonzero(self.changed & (self.homes["zone"] != NO_ZONE))
+        for first in range(0, len(rows), PAGE_HOMES):
+            page += 1
+            members = rows[first : first + PAGE_HOMES]
+            self._store.put(_page_key(page), self._pack(members))
+            self._page_of[members], self._page_sizes[page] = page, len(members)
+        self.changed[:] = False
+
+    def _make_room(self) -> None:
+        if len(self.meters) <= len(self.homes):
+            return
+        more = len(self.meters) * 5 // 4 + 16 - len(self.homes)
+        self.homes = np.concatenate([self.homes, np.full(more, _NEW_HOME)])
+        self.changed = np.pad(self.changed, (0, more))
+        self.heard = np.pad(self.heard, (0, more))
+        self.scratch = np.pad(self.scratch, (0, more), constant_values=END)
+        self._page_of = np.pad(self._page_of, (0, more), constant_values=_NO_PAGE)
+
+    def _pack(self, rows: Ints) -> bytes:
+        homes = self.homes[rows]
+        names = orjson.dumps([[self.meters[row] for row in rows.tolist()], self.zones])
+        present = ~np.isnan(homes["kwh"])
+        columns = homes[_FIXED_FIELDS].astype(_FIXED), np.packbits(present), homes["kwh"][present]
+        return b"".join([_HEADER.pack(PAGE_FORMAT, len(names)), names, *map(bytes, columns)])
+
+    def _restore(self) -> None:
+        for key, page in sorted(self._store.scan(PAGE_PREFIX)):
+            check_format("a page of open days", page[0], PAGE_FORMAT)
+            at = _HEADER.size + _HEADER.unpack_from(page)[1]
+            meters, zones = orjson.loads(page[_HEADER.size : at])
+            homes = np.full(len(meters), _NEW_HOME)
+            fixed = np.frombuffer(page, _FIXED, len(meters), at)
+            cells = homes["kwh"].size
+            bits = np.frombuffer(page, np.uint8, (cells + 7) // 8, at + fixed.nbytes)
+            present = np.unpackbits(bits, count=cells).view(np.bool_).reshape(homes["kwh"].shape)
+            homes[_FIXED_FIELDS] = fixed
+            homes["kwh"][present] = np.frombuffer(page, "<f4", offset=at + fixed.nbytes + len(bits))
+            homes["zone"] = np.array([self.zone_number(zone) for zone in zones])[homes["zone"]]
+            rows, number = self.rows(meters), int.from_bytes(key[len(PAGE_PREFIX) :])
+            self.homes[rows], self._page_of[rows] = homes, number
+            self._page_sizes[number] = len(rows)
+
+
+def _page_key(page: int) -> bytes:
+    return PAGE_PREFIX + page.to_bytes(8)
