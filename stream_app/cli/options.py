@@ -1,6 +1,9 @@
 """Options that several commands share."""
 
+import os
+import re
 from collections.abc import Callable
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,40 @@ import click
 from core.errors import InputError
 from core.fleet.calendar import public_holidays
 from core.fleet.clock import find_zone
+
+MAX_SECRET_BYTES = 4096
+
+
+class Duration(click.ParamType):
+    """A number and a unit: 30s, 15m, 12h or 7d."""
+
+    name = "duration"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> timedelta:
+        if isinstance(value, timedelta):
+            return value
+        found = re.fullmatch(r"(\d{1,5}(?:\.\d+)?)([smhd])", value.strip())
+        if not found or float(found[1]) < 0.001:
+            self.fail(f"{value!r} is not a duration like 30s, 15m, 12h or 7d", param, ctx)
+        unit = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}[found[2]]
+        return timedelta(**{unit: float(found[1])})
+
+
+def read_secret(name: str, file: Path | None) -> str | None:
+    """From a file, or else SHAPECAST_<NAME>. Never from a flag: other users can list those."""
+    if file is None:
+        return os.environ.get(f"SHAPECAST_{name.upper()}") or None
+    with file.open("rb") as opened:
+        content = opened.read(MAX_SECRET_BYTES + 1)
+    try:
+        secret = content.decode("utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise InputError(f"{file} is not UTF-8 text") from None
+    if not secret or len(content) > MAX_SECRET_BYTES:
+        raise InputError(f"{file} must hold a secret of 1 to {MAX_SECRET_BYTES} bytes")
+    return secret
 
 
 def checked_by(check: Callable[[str], object]) -> Callable[..., Any]:

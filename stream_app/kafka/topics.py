@@ -1,0 +1,106 @@
+"""Creates the topics that are missing. One that exists is never changed."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+
+from core.errors import OperationError
+from stream_app.kafka.cluster import Kafka
+
+TOMBSTONE_RETENTION = timedelta(days=1)
+MAX_COMPACTION_LAG = timedelta(days=7)
+"""How long an erased record may outlive its tombstone on the broker's disk."""
+
+
+@dataclass(frozen=True)
+class TopicSettings:
+    partitions: int = 8
+    replication: int | None = None
+    """By default three, or as many brokers as there are."""
+    retention: timedelta = timedelta(days=14)
+    days_retention: timedelta = timedelta(days=180)
+
+
+@asynccontextmanager
+async def admin_client(kafka: Kafka) -> AsyncIterator[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**kafka.client_options)
+    try:
+        await admin.start()
+        yield admin
+    finally:
+        await admin.close()
+
+
+async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+    # Asking for topics by name would make a broker that allows it create them, wrongly set up.
+    described = await admin.describe_topics()
+    return {topic["topic"]: len(topic["partitions"]) for topic in described if topic["partitions"]}
+
+
+async def create_missing(
+    kafka: Kafka, names: Sequence[str], settings: TopicSettings
+) -> dict[str, int]:
+    """Returns each topic's partition count."""
+    async with admin_client(kafka) as admin:
+        counts = await partition_counts(admin)
+        if missing := [name for name in names if name not in counts]:
+            brokers = len((await admin.describe_cluster())["brokers"])
+            replication = settings.replication or min(3, brokers)
+            partitions = counts.get(kafka.topics.readings, settings.partitions)
+            wanted = [_topic(kafka, name, partitions, replication, settings) for name in missing]
+            for name, code, *detail in (await admin.create_topics(wanted)).topic_errors:
+                error = errors.for_code(code)
+                if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                    cause = detail[0] if detail and detail[0] else error.__name__
+                    raise OperationError(f"cannot create topic {name}: {cause}")
+        for _ in range(300):
+            if counts.keys() >= set(names):
+                return {name: counts[name] for name in names}
+            await asyncio.sleep(0.1)
+            counts = await partition_counts(admin)
+    raise OperationError(f"topics were created but did not appear: {', '.join(missing)}")
+
+
+def ensure_topics(
+    kafka: Kafka, names: Sequence[str], settings: TopicSettings | None = None
+) -> dict[str, int]:
+    """`create_missing`, for commands."""
+
+    async def run() -> dict[str, int]:
+        await kafka.check()
+        return await create_missing(kafka, names, settings or TopicSettings())
+
+    return asyncio.run(run())
+
+
+def _topic(
+    kafka: Kafka, name: str, partitions: int, replication: int, settings: TopicSettings
+) -> NewTopic:
+    topics = kafka.topics
+    compacted = {
+        "cleanup.policy": "compact",
+        "delete.retention.ms": _ms(TOMBSTONE_RETENTION),
+        "max.compaction.lag.ms": _ms(MAX_COMPACTION_LAG),
+        "segment.bytes": str(256 << 20),
+    }
+    if name in (topics.models, topics.events, topics.layout):
+        partitions, config = 1, compacted
+    elif name == topics.changelog:
+        config = compacted
+    elif name == topics.days:
+        expiry = {"cleanup.policy": "compact,delete", "retention.ms": _ms(settings.days_retention)}
+        config = compacted | expiry
+    else:
+        config = {"cleanup.policy": "delete", "retention.ms": _ms(settings.retention)}
+    # With three replicas, an acknowledged write must be on two of them.
+    durability = {"min.insync.replicas": str(max(1, replication - 1))}
+    return NewTopic(name, partitions, replication, topic_configs=config | durability)
+
+
+def _ms(duration: timedelta) -> str:
+    return str(duration // timedelta(milliseconds=1))

@@ -1,0 +1,69 @@
+"""A closed day, as `ami.days` holds it."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import orjson
+
+from core.arrays import Doubles
+from core.errors import InputError
+from core.fleet.clock import day_date, day_number, format_instant, local_day
+from core.fleet.readings import MAX_KWH
+from core.fleet.results import ClosedDays
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Day:
+    meter: str
+    day: int
+    timezone: str
+    kwh: Doubles
+    """A value for each real hour; NaN is a hole."""
+
+
+def day_key(meter: str, day: int) -> bytes:
+    return f"{meter}/{day_date(day)}".encode()
+
+
+def meter_of_key(key: bytes) -> bytes:
+    return key.rpartition(b"/")[0]
+
+
+def encode_days(batch: ClosedDays) -> list[tuple[bytes, bytes]]:
+    """A key and a JSON message for each of the batch's meters."""
+    when = day_date(batch.day).isoformat()
+    start = format_instant(local_day(batch.timezone, batch.day).starts[0])
+    estimated: list[list[int]] = [[] for _ in batch.meters]
+    for home, hour in np.argwhere(batch.estimated).tolist():
+        estimated[home].append(hour)
+    records = []
+    for meter, kwh, estimates in zip(batch.meters, batch.kwh, estimated, strict=True):
+        message = {
+            "schema": SCHEMA,
+            "meter_id": meter,
+            "date": when,
+            "timezone": batch.timezone,
+            "start": start,
+            "kwh": kwh,
+            "estimated": estimates,
+        }
+        value = orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
+        records.append((f"{meter}/{when}".encode(), value))
+    return records
+
+
+def decode_day(value: bytes) -> Day:
+    try:
+        message = orjson.loads(value)
+        if message["schema"] > SCHEMA:
+            raise InputError(f"its schema, {message['schema']}, is newer than this release's")
+        day, zone = day_number(date.fromisoformat(message["date"])), message["timezone"]
+        kwh = np.array(message["kwh"], np.float64)
+        if kwh.shape != (len(local_day(zone, day).starts),) or (np.abs(kwh) > 24 * MAX_KWH).any():
+            raise InputError("kwh is not a load for each hour of that day")
+        return Day(str(message["meter_id"]), day, zone, kwh)
+    except (ValueError, KeyError, TypeError, OverflowError) as error:
+        raise InputError(f"not a day: {error}") from None
