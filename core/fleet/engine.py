@@ -15,7 +15,7 @@ from core.fleet.intervals import forget_intervals
 from core.fleet.issuing import Issuer, event_days
 from core.fleet.open_days import OpenDays
 from core.fleet.readings import Readings
-from core.fleet.results import Forecasts, Step
+from core.fleet.results import ClosedDays, Forecasts, Step
 from core.fleet.rezoning import move_hours
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore, Store
@@ -62,6 +62,7 @@ class Engine:
         self._issuer = Issuer(self.settings, model)
         self._called: Called = {}
         self._recalled: set[str] = set()
+        self._overdue: Ints = np.empty((0, 2), np.int64)
 
     def __len__(self) -> int:
         return len(self._table.row_of)
@@ -74,7 +75,10 @@ class Engine:
         self._issuer = Issuer(self.settings, model)
 
     def set_called(self, called: Called) -> None:
-        """Say which meters had an event on which day; such days are treated as missing."""
+        """Say which meters had an event on which day; such days are treated as missing.
+
+        Forecasts that already count such a day go on the backlog, to be made again.
+        """
         for day in called.keys() | self._called.keys():
             differing = set(called.get(day, ())).symmetric_difference(self._called.get(day, ()))
             self._recalled |= differing & self._table.row_of.keys()
@@ -102,31 +106,39 @@ class Engine:
         if refusals:
             yield Step(refusals=refusals)
 
-    def close_silent(self, now: float) -> Iterator[Step]:
-        """Close, by the wall clock, the overdue days of meters not heard since the last call."""
+    def find_silent(self, now: float) -> None:
+        """Put on the backlog the overdue days of meters not heard since the last call."""
         table, homes = self._table, self._table.homes
         overdue = self._local_days(now - self.settings.grace_hours * 3600) - 1
-        silent = ~table.heard & (homes["newest_day"] > overdue - RECENT_DAYS)
+        is_recent = homes["newest_day"] > overdue - RECENT_DAYS
+        rows = np.flatnonzero(~table.heard & is_recent & (homes["closed_through"] < overdue))
+        self._overdue = np.stack([rows, overdue[rows]], axis=1)
         table.heard[:] = False
-        while len(due := np.flatnonzero(silent & (homes["closed_through"] < overdue))):
-            for rows in _pieces(due):
-                is_open = ~np.isnan(homes["kwh"][rows]).all((1, 2))
-                through = np.where(is_open, homes["closed_through"][rows] + 1, overdue[rows])
-                yield self._close(rows, through)
 
-    def revise_called(self) -> Iterator[Step]:
-        """Forecast again for homes whose closed days `set_called` has taken away or given back."""
-        meters, self._recalled = sorted(self._recalled), set()
-        for rows in _pieces(self._rows_with_history(meters)):
-            homes = self._load(rows)
-            homes = homes.take((event_days(homes, self._called) != homes["called"]).any(1))
-            if len(homes):
-                homes["revision"][:] += 1
-                yield self._issue(homes)
+    @property
+    def has_backlog(self) -> bool:
+        return bool(len(self._overdue) or self._recalled)
+
+    def work_backlog(self, homes: int | None = None) -> Iterator[Step]:
+        """Do what `find_silent` and `set_called` found to do, for at most that many homes each."""
+        overdue = self._overdue[:homes]
+        self._overdue = self._overdue[len(overdue) :]
+        for piece in _pieces(overdue):
+            yield from self._close_overdue(*piece.T)
+        recalled = [self._recalled.pop() for _ in range(len(self._recalled))[:homes]]
+        for rows in _pieces(self._rows_with_history(recalled)):
+            yield from self._revise_called(rows)
 
     def forecasts(self, meters: Sequence[str]) -> list[Forecasts]:
         """The standing forecasts of those meters that have any."""
         return standing_forecasts(self._load(self._rows_with_history(meters)))
+
+    def recent_days(self, meters: Sequence[str], days: int) -> list[ClosedDays]:
+        """Those meters' newest closed days that hold any reading."""
+        homes = self._load(self._rows_with_history(meters))
+        chosen = np.zeros((len(homes), homes.days), np.bool_)
+        chosen[:, -days:] = ~np.isnan(homes["kwh"][:, -days:]).all(2)
+        return closed_days(homes, chosen)
 
     def history(self, meter: str) -> History | None:
         row = self._table.row_of.get(meter)
@@ -203,6 +215,25 @@ class Engine:
         closed[:, -1] = ~np.isnan(homes["kwh"][:, -1]).all(1)
         step.days = closed_days(homes, closed)
         return step
+
+    def _close_overdue(self, rows: Ints, through: Ints) -> Iterator[Step]:
+        table = self._table
+        # A home that was forgotten, or that has spoken, since it was found is left alone.
+        waiting = ~table.heard[rows] & (table.homes["newest_day"][rows] != gather.NEVER)
+        while (due := waiting & (table.homes["closed_through"][rows] < through)).any():
+            homes = table.homes[rows[due]]
+            is_open = ~np.isnan(homes["kwh"]).all((1, 2))
+            yield self._close(
+                rows[due], np.where(is_open, homes["closed_through"] + 1, through[due])
+            )
+
+    def _revise_called(self, rows: Ints) -> Iterator[Step]:
+        """Forecast again where an event has taken a closed day away, or given one back."""
+        homes = self._load(rows)
+        homes = homes.take((event_days(homes, self._called) != homes["called"]).any(1))
+        if len(homes):
+            homes["revision"][:] += 1
+            yield self._issue(homes)
 
     def _amend(self, rows: Ints, late: Records, home_of: Ints) -> Step:
         homes = self._load(rows)

@@ -84,3 +84,10 @@ holidays_option = click.option(
 seed_option = click.option(
     "--seed", default=0, type=click.IntRange(min=0), help="The same seed gives the same result."
 )
+
+web_port_option = click.option(
+    "--web-port",
+    type=click.IntRange(1, 65535),
+    default=6066,
+    help="The worker's port for metrics, health, the API and the operator's page.",
+)

@@ -6,11 +6,12 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 
-from aiokafka import errors
+from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from core.errors import OperationError
 from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.records import new_consumer
 
 TOMBSTONE_RETENTION = timedelta(days=1)
 MAX_COMPACTION_LAG = timedelta(days=7)
@@ -104,3 +105,11 @@ def _topic(
 
 def _ms(duration: timedelta) -> str:
     return str(duration // timedelta(milliseconds=1))
+
+
+async def committed_offset(kafka: Kafka, partition: TopicPartition) -> int | None:
+    """How far the workers have got, for good, on a partition of the readings."""
+    # A consumer that never subscribes does not join the group.
+    async with new_consumer(kafka, group_id=kafka.prefix) as consumer:
+        offset: int | None = await consumer.committed(partition)
+        return offset

@@ -1,0 +1,118 @@
+"""`shapecast worker`."""
+
+import asyncio
+import logging
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from core.errors import InputError
+from core.fleet.settings import EngineSettings
+from core.forecast.model import Model
+from core.pld.decomposer import Decomposer
+from stream_app.cli.engine_options import engine_options, model_option
+from stream_app.cli.file_options import reading_type_option
+from stream_app.cli.kafka_options import kafka_options, topic_options
+from stream_app.cli.options import (
+    Duration,
+    checked_by,
+    existing_file,
+    read_secret,
+    timezone_option,
+    web_port_option,
+)
+from stream_app.cli.pld_options import pld_options
+from stream_app.cli.settings import command, option_group
+from stream_app.kafka.client import kafka_errors
+from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.topics import TopicSettings
+from stream_app.worker.settings import WorkerSettings
+
+
+def _check_url(url: str) -> None:
+    if not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d+)?/?", url, re.ASCII):
+        raise InputError("give a URL like http://worker-0:6066")
+
+
+def _worker_settings(api_token_file: Path | None, **chosen: Any) -> WorkerSettings:
+    token = read_secret("api_token", api_token_file)
+    if token and not re.fullmatch(r"[!-~]+", token):
+        raise InputError("the API token must be printable ASCII without spaces")
+    return WorkerSettings(api_token=token, **chosen)
+
+
+worker_options = option_group(
+    "worker_settings",
+    _worker_settings,
+    click.option(
+        "--data-dir",
+        type=click.Path(file_okay=False, path_type=Path),
+        default=WorkerSettings.data_dir,
+        help="Where this worker caches its state. Kafka holds the lasting copy.",
+    ),
+    click.option(
+        "--web-host",
+        default=WorkerSettings.web_host,
+        metavar="ADDRESS",
+        help="Where HTTP listens. Off loopback, meter routes need a bearer token.",
+    ),
+    web_port_option,
+    click.option(
+        "--advertised-url",
+        metavar="URL",
+        callback=checked_by(_check_url),
+        help="Where other workers reach this one. By default its host and web port.",
+    ),
+    click.option(
+        "--api-token-file",
+        type=existing_file,
+        help="Holds the bearer token for meter routes; or set SHAPECAST_API_TOKEN.",
+    ),
+    click.option(
+        "--session-timeout",
+        type=Duration(),
+        default=f"{WorkerSettings.session_timeout.seconds}s",
+        help="How long a dead worker's partitions wait before the others take them.",
+    ),
+    click.option(
+        "--silence",
+        type=Duration(),
+        default=f"{WorkerSettings.silence.seconds}s",
+        help="How long a meter must send nothing before the wall clock closes its overdue day.",
+    ),
+    reading_type_option,
+)
+
+
+@command("worker")
+@model_option
+@timezone_option
+@engine_options
+@pld_options
+@worker_options
+@kafka_options
+@topic_options
+def worker(
+    model: Model | None,
+    timezone: str,
+    settings: EngineSettings,
+    decomposer: Decomposer,
+    worker_settings: WorkerSettings,
+    kafka: Kafka,
+    topic_settings: TopicSettings,
+) -> None:
+    """Turn readings on Kafka into forecasts, until interrupted. Creates missing topics.
+
+    Start more workers with the same --prefix to share the homes. A model that is active on the
+    models topic outranks --model.
+    """
+    from stream_app.worker.run import run_worker
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.ERROR)
+    logging.getLogger("stream_app").setLevel(logging.INFO)
+    # Its reports of bad requests quote their paths, which hold meter ids.
+    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
+    with kafka_errors("run the worker"):
+        asyncio.run(run_worker(kafka, topic_settings, worker_settings, settings, decomposer, model))

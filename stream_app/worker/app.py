@@ -1,0 +1,40 @@
+"""The Faust app: one agent, and the hooks that follow its rebalances."""
+
+from collections.abc import AsyncIterable
+from typing import Any
+
+from faust.types.tuples import TP
+
+from stream_app.kafka.cluster import Kafka
+from stream_app.worker.blocks import Block
+from stream_app.worker.faust_internals import BlockApp
+from stream_app.worker.partitions import Partitions
+from stream_app.worker.settings import WorkerSettings
+
+QUEUED_BLOCKS = 4
+"""When this many wait for the agent, fetching stops: a backlog stays on the broker."""
+
+
+def build_app(kafka: Kafka, settings: WorkerSettings, partitions: Partitions) -> BlockApp:
+    app = BlockApp(
+        kafka,
+        partitions.cursors,
+        QUEUED_BLOCKS,
+        canonical_url=settings.url,
+        broker_session_timeout=settings.session_timeout,
+    )
+
+    @app.agent(app.blocks)
+    async def gather_readings(blocks: AsyncIterable[Block]) -> None:
+        async for block in blocks:
+            await partitions.process(block)
+
+    async def on_revoked(_: BlockApp, revoked: set[TP], **__: Any) -> None:
+        await partitions.hand_over(settings.session_timeout)
+
+    async def on_assigned(_: BlockApp, assigned: set[TP], **__: Any) -> None:
+        await partitions.assign({place.partition for place in assigned}, app.consumer_generation_id)
+
+    app.on_partitions_revoked.connect(on_revoked)
+    app.on_partitions_assigned.connect(on_assigned)
+    return app

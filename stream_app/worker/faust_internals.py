@@ -1,0 +1,195 @@
+"""Makes Faust deliver blocks. All use of Faust's internals is here, and its version is pinned.
+
+Faust spends about half a millisecond on each event, table write and changelog record. It keeps the
+agent, the stream's flow control, the assignor and rebalancing; `lease` does the per-record work of
+committing and recovering in bulk instead.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaConsumer
+from faust.tables.manager import TableManager
+from faust.transport.drivers import aiokafka as driver
+from faust.types.tuples import TP, ConsumerMessage
+
+from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.records import fetch, new_consumer
+from stream_app.worker.blocks import Block, Cursor
+
+_POLL_SECONDS = 0.1
+
+# Faust's services log their every step under the module of their class.
+logging.getLogger(__name__).setLevel(logging.ERROR)
+
+
+class _BlockThread(driver.AIOKafkaConsumerThread):
+    app: "BlockApp"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._placed: dict[int, Cursor] = {}
+
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        conf = self.app.conf
+        session_ms = int(conf.broker_session_timeout * 1000)
+        return new_consumer(
+            self.app.kafka,
+            client_id="shapecast",
+            group_id=conf.id,
+            partition_assignment_strategy=[self.app.assignor],
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(session_ms // 4, 1000),
+            rebalance_timeout_ms=2 * session_ms,
+            request_timeout_ms=3 * session_ms + 10_000,
+            metadata_max_age_ms=5000,
+        )
+
+    async def fetch_blocks(self, cursors: Mapping[int, Cursor]) -> list[Block]:
+        consumer = self._ensure_consumer()
+        wanted = set()
+        for place in consumer.assignment():
+            if (cursor := cursors.get(place.partition)) is None:
+                consumer.pause(place)
+                continue
+            if self._placed.get(place.partition) is not cursor:
+                self._placed[place.partition] = cursor
+                consumer.seek(place, cursor.offset)
+                consumer.resume(place)
+            wanted.add(place)
+        blocks = []
+        for got in await fetch(consumer, wanted, _POLL_SECONDS):
+            cursor = cursors[got.partition.partition]
+            offsets = cursor.offset, got.first_offset, got.next_offset
+            blocks.append(Block(got.partition.partition, cursor, *offsets, got.records))
+            cursor.offset = got.next_offset
+        return blocks
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust would call a partition stuck when it sees no acks; ours commit elsewhere."""
+
+
+class _BlockConsumer(driver.Consumer):
+    app: "BlockApp"
+    _thread: _BlockThread
+
+    def _new_consumer_thread(self) -> _BlockThread:
+        return _BlockThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _drain_messages(self, fetcher: Any) -> None:
+        thread, topic = self._thread, self.app.kafka.topics.readings
+        while not (self.should_stop or fetcher.should_stop):
+            if not self.flow_active:
+                await asyncio.sleep(_POLL_SECONDS)
+                continue
+            for block in await thread.call_thread(thread.fetch_blocks, self.app.cursors()):
+                if self.flow_active and block.cursor is self.app.cursors().get(block.partition):
+                    message = self._as_message(TP(topic, block.partition), block)
+                    await self.wait_first(self.callback(message), self.suspend_flow.wait())
+
+    def _as_message(self, place: TP, block: Any) -> ConsumerMessage:
+        return ConsumerMessage(
+            *place,
+            offset=block.first_offset,
+            timestamp=0.0,
+            timestamp_type=0,
+            headers=[],
+            key=None,
+            value=block,
+            checksum=None,
+            serialized_key_size=1,
+            serialized_value_size=1,
+            tp=place,
+            generation_id=self.app.consumer_generation_id,
+        )
+
+
+class _BlockTransport(driver.Transport):
+    Consumer = _BlockConsumer
+
+
+class _NoRecovery(TableManager):
+    """Lets the stream flow at once: each partition asks for records when it has been restored."""
+
+    app: "BlockApp"
+
+    async def on_start(self) -> None:
+        self._tables_registered.set()
+
+    def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        pass
+
+    async def on_rebalance(self, *_: Any) -> None:
+        self.app.flow_control.resume()
+        self.app.consumer.resume_flow()
+        await self.app._fetcher.maybe_start()
+        self.app.on_rebalance_end()
+
+    async def wait_until_recovery_completed(self) -> bool:
+        return False
+
+
+class _BlockSchema(faust.Schema):
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+class _ConsumerOnly(faust.App.BootStrategy):  # type: ignore[name-defined]
+    enable_kafka_producer = False
+    # Faust's own web server would expose its table and debug routes.
+    enable_web = False
+
+
+class BlockApp(faust.App):
+    """A Faust app whose one topic yields the `Block`s that `cursors()` asks for."""
+
+    BootStrategy = _ConsumerOnly
+
+    def __init__(
+        self,
+        kafka: Kafka,
+        cursors: Callable[[], Mapping[int, Cursor]],
+        queued_blocks: int,
+        **settings: Any,
+    ) -> None:
+        self.kafka, self.cursors = kafka, cursors
+        super().__init__(
+            kafka.prefix,
+            TableManager=_NoRecovery,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            stream_buffer_maxsize=queued_blocks,
+            web_enabled=False,
+            loop=asyncio.get_running_loop(),
+            **settings,
+        )
+        self.blocks = self.topic(kafka.topics.readings, schema=_BlockSchema(), acks=False)
+
+    def _new_transport(self) -> _BlockTransport:
+        return _BlockTransport(self.conf.broker_consumer, self)
+
+    async def _producer_flush(self, logger: Any) -> None:
+        """Faust's producer is never started."""
+
+    def _create_directories(self) -> None:
+        """Faust stores nothing."""
+
+    async def _on_agent_error(self, agent: Any, error: BaseException) -> None:
+        # Faust would restart the agent, which would meet the same fault again for ever.
+        await self.crash(error)
+
+    async def until_crashed(self) -> BaseException | None:
+        await self._crashed.wait()
+        return self.crash_reason
+
+    def owner_urls(self) -> dict[int, str]:
+        """Which worker holds each partition of the readings."""
+        return {
+            partition: url
+            for url, topics in self.assignor.external_topics_metadata().items()
+            for partition in topics.get(self.kafka.topics.readings, ())
+        }

@@ -1,0 +1,30 @@
+"""What a partition has made since its last commit."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from core.fleet.results import Scores
+from stream_app.kafka.records import Outgoing
+
+
+@dataclass
+class Outbox:
+    """Records for the next transaction, and the tallies that count once it commits."""
+
+    records: dict[tuple[str, int], list[Outgoing]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    """By topic and partition."""
+    size: int = 0
+    readings: int = 0
+    forwarded: int = 0
+    days: int = 0
+    forgotten: int = 0
+    forecasts: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str] = field(default_factory=Counter)
+    rejected: Counter[str] = field(default_factory=Counter)
+    scores: list[Scores] = field(default_factory=list)
+
+    def add(self, topic: str, partition: int, key: bytes | None, value: bytes) -> None:
+        self.records[topic, partition].append((key, value))
+        self.size += len(value)

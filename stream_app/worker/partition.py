@@ -1,0 +1,144 @@
+"""Keeps one assigned partition going: holds a lease, feeds it, and decides when it commits."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from aiokafka import errors
+
+from core.errors import OperationError
+from stream_app.worker.blocks import Block, Cursor
+from stream_app.worker.lease import Lease
+from stream_app.worker.processor import Processor
+from stream_app.worker.site import Site
+
+QUIET_COMMIT_SECONDS = 2.0
+"""How long readings that have made no output yet may wait for a commit."""
+COMMIT_GAP_SECONDS = 0.2
+"""The least time between commits: each costs five requests, however little it holds."""
+RETRY_SECONDS = 1.0
+BACKLOG_HOMES = 2048
+BACKLOG_BYTES = 32 << 20
+
+_FORBIDDEN = (
+    errors.TopicAuthorizationFailedError,
+    errors.GroupAuthorizationFailedError,
+    errors.ClusterAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+    errors.MessageSizeTooLargeError,
+)
+log = logging.getLogger(__name__)
+
+
+class Partition:
+    def __init__(self, number: int, site: Site) -> None:
+        self.number, self._site = number, site
+        self.lease: Lease | None = None
+        """Set while the state is restored and ours to change."""
+        self.cursor: Cursor | None = None
+        """Set while we want records."""
+        self._assigned = asyncio.Event()
+        self._changed, self._urgent = asyncio.Event(), asyncio.Event()
+
+    def resume(self) -> None:
+        self._assigned.set()
+        self.cursor = Cursor(self.lease.position) if self.lease else None
+
+    def pause(self) -> None:
+        self._assigned.clear()
+        self.cursor = None
+
+    async def keep_going(self) -> None:
+        """Runs until cancelled. Raises only what no retry can mend."""
+        while True:
+            await self._assigned.wait()
+            lease, started = Lease(self.number, self._site), time.monotonic()
+            try:
+                await lease.acquire()
+                self.lease = lease
+                self._site.metrics.restore_seconds.observe(time.monotonic() - started)
+                log.info(
+                    "partition %d: %d homes restored", self.number, len(lease.processor.engine)
+                )
+                await self.follow_site()
+                if self._assigned.is_set():
+                    self.resume()
+                await self._commit_for_ever(lease)
+            except _FORBIDDEN as error:
+                raise OperationError(f"Kafka refuses this worker's work: {error!r}") from None
+            except (errors.KafkaError, TimeoutError) as error:
+                self._site.metrics.leases_lost.inc()
+                log.warning("partition %d: going back to its last commit: %r", self.number, error)
+            finally:
+                self.lease = self.cursor = None
+                await lease.release()
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def process(self, block: Block) -> None:
+        lease = self.lease
+        if lease is None or block.cursor is not self.cursor:
+            return
+        if block.follows != lease.position:
+            self.resume()  # Faust dropped a block on the way: fetch again from where we are.
+            return
+        if (gone := block.first_offset - block.follows) > 0:
+            self._site.metrics.expired.inc(gone)
+            log.error("partition %d: Kafka deleted %d messages unread", self.number, gone)
+
+        def job(processor: Processor) -> None:
+            processor.process(block.records)
+            lease.position = block.next_offset
+
+        await self.change(job)
+
+    async def change(self, job: Callable[[Processor], object]) -> None:
+        """Run a job that may change state or make output, and see that it is committed."""
+        if lease := self.lease:
+            await lease.change(job)
+            if lease.has_changes:
+                self._changed.set()
+            if lease.has_outputs:
+                self._urgent.set()
+
+    async def follow_site(self) -> None:
+        """Take up the site's model and events."""
+
+        def job(processor: Processor) -> None:
+            processor.engine.set_model(self._site.model)
+            processor.engine.set_called(self._site.called)
+
+        await self.change(job)
+
+    async def work_off_backlog(self) -> None:
+        """In slices, so that a fleet's worth neither fills memory nor keeps readings waiting."""
+        while self.cursor and (lease := self.lease) and lease.processor.engine.has_backlog:
+            await self.change(lambda each: each.publish(each.engine.work_backlog(BACKLOG_HOMES)))
+            while self.lease is lease and lease.held_bytes > BACKLOG_BYTES:
+                await asyncio.sleep(0.01)
+
+    async def settle(self) -> None:
+        """Return once all that was taken in so far is committed, or the lease is lost."""
+        await self.change(lambda _: None)
+        while self.lease and self.lease.has_changes:
+            self.hurry()
+            await asyncio.sleep(0.01)
+
+    def hurry(self) -> None:
+        if self.lease and self.lease.has_changes:
+            self._changed.set()
+            self._urgent.set()
+
+    async def _commit_for_ever(self, lease: Lease) -> None:
+        while True:
+            await self._changed.wait()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(QUIET_COMMIT_SECONDS):
+                    await self._urgent.wait()
+            self._changed.clear()
+            self._urgent.clear()
+            next_commit = time.monotonic() + COMMIT_GAP_SECONDS
+            if lease.has_changes:
+                await lease.commit()
+            await asyncio.sleep(next_commit - time.monotonic())

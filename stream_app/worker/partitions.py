@@ -1,0 +1,98 @@
+"""The partitions that this worker holds."""
+
+import asyncio
+import logging
+import shutil
+import time
+from contextlib import suppress
+from datetime import timedelta
+
+from stream_app.worker.blocks import Block, Cursor
+from stream_app.worker.changelog import STALE_SECONDS
+from stream_app.worker.partition import Partition
+from stream_app.worker.site import Site
+
+MAX_HELD_BYTES = 128 << 20
+"""With more than this uncommitted, the agent waits, and so does fetching."""
+
+log = logging.getLogger(__name__)
+
+
+class Partitions:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.held: dict[int, Partition] = {}
+        self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._generation = -1
+        self._is_assigned = False
+        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+
+    @property
+    def are_ready(self) -> bool:
+        return self._is_assigned and all(partition.cursor for partition in self.held.values())
+
+    def cursors(self) -> dict[int, Cursor]:
+        return {number: each.cursor for number, each in self.held.items() if each.cursor}
+
+    async def process(self, block: Block) -> None:
+        if partition := self.held.get(block.partition):
+            await partition.process(block)
+        await self.make_room()
+
+    async def make_room(self) -> None:
+        while sum(p.lease.held_bytes for p in self.held.values() if p.lease) > MAX_HELD_BYTES:
+            for partition in self.held.values():
+                partition.hurry()
+            await asyncio.sleep(0.01)
+
+    async def hand_over(self, patience: timedelta) -> None:
+        """Stop taking records and commit. What cannot be committed in time is read again."""
+        self._is_assigned = False
+        for partition in self.held.values():
+            partition.pause()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience.total_seconds()):
+                await asyncio.gather(*(partition.settle() for partition in self.held.values()))
+
+    async def assign(self, numbers: set[int], generation: int) -> None:
+        # After a generation that we missed, another worker may have moved any partition on.
+        kept = numbers if generation == self._generation + 1 else set()
+        self._generation = generation
+        await self.release(self.held.keys() - kept)
+        for number in sorted(numbers):
+            if number not in self.held:
+                self.held[number] = Partition(number, self._site)
+                self._tasks[number] = asyncio.create_task(self._keep_going(self.held[number]))
+            self.held[number].resume()
+        self._is_assigned = True
+        log.info("holding partitions %s", sorted(numbers))
+        if added := sorted(number for number in numbers if number >= self._site.wiring.owners):
+            log.warning(
+                "the partition count of %s has grown past %d. Homes stay on the partitions that "
+                "hold their state, and readings that arrive on %s or on any other are forwarded to "
+                "them. To spread homes over more partitions, replay into a new --prefix",
+                self._site.kafka.topics.readings,
+                self._site.wiring.owners,
+                added,
+            )
+
+    async def release(self, numbers: set[int]) -> None:
+        tasks = [self._tasks.pop(number) for number in numbers]
+        for number, task in zip(numbers, tasks, strict=True):
+            self.held.pop(number).pause()
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def sweep(self) -> None:
+        """Delete the copies of partitions that others hold, once they are too old to be of use."""
+        for folder in self._site.folder.glob("[0-9]*"):
+            is_stale = time.time() - folder.stat().st_mtime > STALE_SECONDS
+            if self._is_assigned and is_stale and folder.name not in map(str, self.held):
+                shutil.rmtree(folder)
+
+    async def _keep_going(self, partition: Partition) -> None:
+        try:
+            await partition.keep_going()
+        except Exception as error:
+            if not self.failure.done():
+                self.failure.set_result(error)

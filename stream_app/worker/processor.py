@@ -1,0 +1,136 @@
+"""One partition's work, free of I/O: blocks of records in, an outbox and table writes out."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Ints
+from core.fleet.engine import Engine
+from core.fleet.intake import EARLIER_BATCH
+from core.fleet.readings import Readings, Refusal
+from core.fleet.results import Step, warning_codes
+from core.pld.decomposer import Decomposer
+from stream_app.kafka.cluster import Topics
+from stream_app.kafka.partitioning import partitions_of
+from stream_app.kafka.records import Record
+from stream_app.messages.days import encode_days
+from stream_app.messages.forecasts import encode_forecasts
+from stream_app.messages.forget import meter_to_forget
+from stream_app.messages.readings import ReadingParser, encode_readings
+from stream_app.messages.rejected import encode_rejection
+from stream_app.worker.outbox import Outbox
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What every partition of a worker shares."""
+
+    topics: Topics
+    partition_counts: Mapping[str, int]
+    owners: int
+    """How many partitions own homes: see `kafka.layout`."""
+    parser: ReadingParser
+    decomposer: Decomposer
+
+
+class Processor:
+    def __init__(self, partition: int, engine: Engine, wiring: Wiring) -> None:
+        self.partition, self.engine = partition, engine
+        self._wiring, self._topics = wiring, wiring.topics
+        self.outbox = Outbox()
+
+    def process(self, records: Sequence[Record]) -> None:
+        values = [record.value for record in records]
+        first = 0
+        for at, record in enumerate(records) if not all(values) else ():
+            if (meter := meter_to_forget(record.key, record.value, record.headers)) is not None:
+                self._take_readings(records[first:at], values[first:at])
+                self.engine.forget(meter)
+                self.outbox.forgotten += 1
+                first = at + 1
+        self._take_readings(records[first:], values[first:])
+
+    def publish(self, steps: Iterable[Step]) -> list[Refusal]:
+        """Run the engine's steps into the outbox; returns what they refused."""
+        outbox, refusals = self.outbox, []
+        for step in steps:
+            for batch in step.forecasts:
+                messages = encode_forecasts(batch, self._wiring.decomposer)
+                keyed = list(zip(map(str.encode, batch.meters), messages, strict=False))
+                self._send(self._topics.forecasts, batch.meters, keyed)
+                outbox.forecasts[batch.method] += len(messages)
+                for bits, homes in Counter(batch.warnings.tolist()).items():
+                    outbox.warnings.update(dict.fromkeys(warning_codes(bits), homes))
+            for days in step.days:
+                self._send(self._topics.days, days.meters, encode_days(days))
+                outbox.days += len(days.meters)
+            if step.scores is not None:
+                outbox.scores.append(step.scores)
+            refusals += step.refusals
+        return refusals
+
+    def forecast_messages(self, meter: str) -> dict[int, bytes]:
+        """A meter's standing forecasts, by day, as they were published."""
+        return {
+            batch.day: message
+            for batch in self.engine.forecasts([meter])
+            for message in encode_forecasts(batch, self._wiring.decomposer)
+        }
+
+    def take_outbox(self) -> Outbox:
+        """Hand over what was made, with the table brought up to the same point."""
+        self.engine.flush()
+        outbox, self.outbox = self.outbox, Outbox()
+        return outbox
+
+    def _take_readings(self, records: Sequence[Record], values: list[bytes | None]) -> None:
+        if not records:
+            return
+        readings, refusals = self._wiring.parser.parse(values, time.time())
+        owners = partitions_of(readings.meters, self._wiring.owners)
+        if (elsewhere := owners != self.partition).any():
+            self._forward(readings, owners, values, refusals)
+            readings = readings.take(~elsewhere)
+        unused = self.publish(self.engine.ingest(readings)) if len(readings) else []
+        self.outbox.readings += max(len(readings) - len(unused), 0)
+        for refusal in refusals + unused:
+            record = None if refusal.origin == EARLIER_BATCH else records[refusal.origin]
+            self._reject(refusal, record)
+
+    def _forward(
+        self, readings: Readings, owners: Ints, values: list[bytes | None], refusals: list[Refusal]
+    ) -> None:
+        """Send readings on to their owners: a message as it is, if all of it goes to one."""
+        origins = readings.origin
+        split = np.zeros(len(values), np.bool_)
+        split[[refusal.origin for refusal in refusals]] = True
+        split[origins[1:][(origins[1:] == origins[:-1]) & (owners[1:] != owners[:-1])]] = True
+        starts_message = np.diff(origins, prepend=-1) != 0
+        elsewhere, in_split = owners != self.partition, split[origins]
+        singly = iter(encode_readings(readings.take(elsewhere & in_split)))
+        rows = np.flatnonzero(elsewhere & (in_split | starts_message))
+        columns = rows, owners[rows], origins[rows], in_split[rows]
+        for row, owner, origin, is_split in zip(*(c.tolist() for c in columns), strict=True):
+            value = next(singly) if is_split else values[origin] or b""
+            self.outbox.add(self._topics.readings, owner, readings.meters[row].encode(), value)
+        self.outbox.forwarded += int(elsewhere.sum())
+
+    def _reject(self, refusal: Refusal, record: Record | None) -> None:
+        offset, value = (record.offset, record.value) if record else (None, None)
+        message = encode_rejection(refusal, self._topics.readings, self.partition, offset, value)
+        topic = self._topics.rejected
+        self.outbox.add(topic, self.partition % self._wiring.partition_counts[topic], None, message)
+        self.outbox.rejected[refusal.reason] += 1
+
+    def _send(self, topic: str, meters: list[str], records: Sequence[tuple[bytes, bytes]]) -> None:
+        """Each record goes where Kafka's default partitioner would put its meter."""
+        count = self._wiring.partition_counts[topic]
+        if count == self._wiring.owners:
+            self.outbox.records[topic, self.partition] += records
+            self.outbox.size += sum(len(value) for _, value in records)
+            return
+        for partition, record in zip(partitions_of(meters, count).tolist(), records, strict=False):
+            self.outbox.add(topic, partition, *record)

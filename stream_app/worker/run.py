@@ -1,0 +1,137 @@
+"""Puts a worker together, runs it, and stops it cleanly."""
+
+import asyncio
+import fcntl
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager, suppress
+from dataclasses import astuple
+from pathlib import Path
+
+import aiohttp
+
+from core.errors import InputError, OperationError
+from core.fleet.settings import EngineSettings
+from core.forecast.model import Model
+from core.pld.decomposer import Decomposer
+from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.layout import settle_owners
+from stream_app.kafka.records import new_consumer
+from stream_app.kafka.topics import TopicSettings, create_missing
+from stream_app.messages.readings import ReadingParser
+from stream_app.worker.app import build_app
+from stream_app.worker.broadcasts import Broadcasts
+from stream_app.worker.metrics import Metrics
+from stream_app.worker.partitions import Partitions
+from stream_app.worker.processor import Wiring
+from stream_app.worker.settings import WorkerSettings, is_loopback
+from stream_app.worker.site import Site
+from stream_app.worker.upkeep import Upkeep
+from stream_app.worker.web.owners import Owners
+from stream_app.worker.web.server import serving
+
+STOP_SECONDS = 5
+RELAY_SECONDS = 60
+
+log = logging.getLogger(__name__)
+
+
+async def run_worker(
+    kafka: Kafka,
+    topics: TopicSettings,
+    settings: WorkerSettings,
+    engine: EngineSettings,
+    decomposer: Decomposer,
+    model: Model | None,
+) -> None:
+    """Runs until SIGINT or SIGTERM, or until a fault that no retry can mend."""
+    folder = settings.data_dir / f"{kafka.prefix}-state"
+    with _locked(folder):
+        await kafka.check()
+        counts = await create_missing(kafka, astuple(kafka.topics), topics)
+        parser = ReadingParser(engine.timezone, reading_types=settings.reading_types)
+        wiring = Wiring(kafka.topics, counts, await _owners(kafka, counts), parser, decomposer)
+        site = Site(kafka, wiring, engine, folder, Metrics(), model)
+        with site.engine_thread:
+            await _serve(site, settings)
+
+
+async def _serve(site: Site, settings: WorkerSettings) -> None:
+    partitions = Partitions(site)
+    app, upkeep = build_app(site.kafka, settings, partitions), Upkeep(site, partitions)
+
+    def is_ready() -> bool:
+        return partitions.are_ready and upkeep.reaches_kafka
+
+    site.metrics.ready.set_function(is_ready)
+    async with AsyncExitStack() as stack:
+        session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(RELAY_SECONDS, connect=3))
+        await stack.enter_async_context(session)
+        owners = Owners(site, settings, partitions, app.owner_urls, session)
+        await stack.enter_async_context(serving(owners, is_ready))
+        log.info("serving %s", settings.url)
+        if not (settings.api_token or is_loopback(settings.web_host)):
+            log.warning("meter routes are closed: off loopback they need SHAPECAST_API_TOKEN")
+        consumer = await stack.enter_async_context(new_consumer(site.kafka, fetch_max_wait_ms=500))
+        broadcasts = Broadcasts(site, partitions, consumer)
+        await broadcasts.catch_up()
+        _tune_interpreter()
+
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await app.start()
+        jobs = (
+            upkeep.measure_lag(),
+            upkeep.run_timers(settings.silence),
+            upkeep.work_off_backlogs(),
+            broadcasts.follow(),
+        )
+        endings = [*map(asyncio.ensure_future, (*jobs, stop.wait(), app.until_crashed()))]
+        ended, _ = await asyncio.wait([*endings, partitions.failure], return_when="FIRST_COMPLETED")
+        for task in endings:
+            task.cancel()
+        faults = [ending.exception() or ending.result() for ending in ended]
+        fault = next((each for each in faults if isinstance(each, BaseException)), None)
+        if fault is None:
+            log.info("stopping")
+            await partitions.hand_over(settings.session_timeout)
+        await partitions.release(set(partitions.held))
+        with suppress(TimeoutError):
+            await asyncio.wait_for(app.stop(), STOP_SECONDS)
+        if fault is not None:
+            raise fault
+
+
+async def _owners(kafka: Kafka, counts: dict[str, int]) -> int:
+    readings, changelog = kafka.topics.readings, kafka.topics.changelog
+    owners = await settle_owners(kafka, min(counts[readings], counts[changelog]))
+    for topic in (readings, changelog):
+        if counts[topic] < owners:
+            raise OperationError(
+                f"the partition count of {topic} is {counts[topic]}, but homes are stored over "
+                f"{owners}: grow it back to {owners}, or start afresh under a new --prefix"
+            )
+    return owners
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another worker is using {folder}: give each a --data-dir") from None
+        yield
+
+
+def _tune_interpreter() -> None:
+    # Each socket call must win the GIL back from the engine's thread, by default after 5 ms.
+    sys.setswitchinterval(0.001)
+    # Blocks make many short-lived objects, and each collection would rescan all that was imported.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)

@@ -1,0 +1,69 @@
+"""What a worker does by the clock: measures its lag, and closes the days of silent meters."""
+
+import asyncio
+import time
+from datetime import timedelta
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from stream_app.kafka.records import new_consumer
+from stream_app.worker.partitions import Partitions
+from stream_app.worker.site import Site
+
+LAG_SECONDS = 1.0
+BACKLOG_SECONDS = 0.25
+UNREACHABLE_SECONDS = 10.0
+
+
+class Upkeep:
+    def __init__(self, site: Site, partitions: Partitions) -> None:
+        self._site, self._partitions = site, partitions
+        self._ends: dict[int, int] = {}
+        self._heard_from_kafka = time.monotonic()
+
+    @property
+    def reaches_kafka(self) -> bool:
+        return time.monotonic() - self._heard_from_kafka < UNREACHABLE_SECONDS
+
+    async def measure_lag(self) -> None:
+        async with new_consumer(self._site.kafka, request_timeout_ms=5000) as consumer:
+            while True:
+                await self._read_ends(consumer)
+                leases = {n: each.lease for n, each in self._partitions.held.items() if each.lease}
+                lags = {n: self._ends.get(n, 0) - lease.committed for n, lease in leases.items()}
+                homes = sum(len(lease.processor.engine) for lease in leases.values())
+                self._site.metrics.set_holdings(len(self._partitions.held), homes, lags)
+                await asyncio.sleep(LAG_SECONDS)
+
+    async def run_timers(self, silence: timedelta) -> None:
+        while True:
+            # Caught up means having passed where the topic ended when the silence began.
+            ends = dict(self._ends)
+            await asyncio.sleep(silence.total_seconds())
+            silent = 0
+            for number, partition in list(self._partitions.held.items()):
+                lease = partition.lease
+                if lease is None or partition.cursor is None:
+                    continue
+                silent += await lease.work(lambda each: each.engine.count_silent(time.time()))
+                if self.reaches_kafka and number in ends and lease.position >= ends[number]:
+                    await lease.work(lambda each: each.engine.find_silent(time.time()))
+            self._site.metrics.silent_meters.set(silent)
+            self._partitions.sweep()
+
+    async def work_off_backlogs(self) -> None:
+        while True:
+            await asyncio.sleep(BACKLOG_SECONDS)
+            for partition in list(self._partitions.held.values()):
+                await partition.work_off_backlog()
+
+    async def _read_ends(self, consumer: AIOKafkaConsumer) -> None:
+        topic = self._site.kafka.topics.readings
+        try:
+            places = [TopicPartition(topic, number) for number in self._partitions.held]
+            ends = await consumer.end_offsets(places) if places else {}
+        except (KafkaError, TimeoutError):
+            return
+        self._ends = {place.partition: end for place, end in ends.items()}
+        self._heard_from_kafka = time.monotonic()

@@ -1,0 +1,76 @@
+"""Answers for any meter on any worker, by asking the worker that holds it."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import aiohttp
+from aiohttp import web
+from yarl import URL
+
+from core.errors import InputError
+from stream_app.kafka.partitioning import partitions_of
+from stream_app.messages.reading_fields import check_meter_id
+from stream_app.worker.partitions import Partitions
+from stream_app.worker.processor import Processor
+from stream_app.worker.settings import WorkerSettings
+from stream_app.worker.site import Site
+from stream_app.worker.web.access import JSON, refuse
+
+RELAYED = "Shapecast-Relayed"
+"""Marks a request from another worker, which is never passed on again."""
+
+Result = TypeVar("Result")
+
+
+def try_later() -> web.HTTPError:
+    message = "the partition that holds this is being restored or moved; try again"
+    return refuse(web.HTTPServiceUnavailable, message, **{"Retry-After": "2"})
+
+
+class Owners:
+    def __init__(
+        self,
+        site: Site,
+        settings: WorkerSettings,
+        partitions: Partitions,
+        urls: Callable[[], Mapping[int, str]],
+        session: aiohttp.ClientSession,
+    ) -> None:
+        self.site, self.settings, self.partitions, self.urls = site, settings, partitions, urls
+        self._session = session
+
+    async def answer(
+        self, request: web.Request, job: Callable[[Processor, str], bytes]
+    ) -> web.Response:
+        """Respond with the JSON that `job` makes for the route's meter, wherever that is held."""
+        try:
+            meter = check_meter_id(request.match_info["meter"])
+        except InputError as error:
+            raise refuse(web.HTTPBadRequest, str(error)) from None
+        number = int(partitions_of([meter], self.site.wiring.owners)[0])
+        if number in self.partitions.held:
+            body = await self.read(number, lambda processor: job(processor, meter))
+            return web.Response(body=body, content_type=JSON)
+        url = self.urls().get(number)
+        if url is None or RELAYED in request.headers:
+            raise try_later()
+        return await self.relay(url, request.rel_url)
+
+    async def read(self, number: int, job: Callable[[Processor], Result]) -> Result:
+        """Run a job that changes nothing on a partition that this worker holds."""
+        partition = self.partitions.held.get(number)
+        if partition is None or partition.lease is None:
+            raise try_later()
+        return await partition.lease.work(job)
+
+    async def relay(self, worker: str, route: URL) -> web.Response:
+        headers = {RELAYED: "1"}
+        if self.settings.api_token:
+            headers["Authorization"] = f"Bearer {self.settings.api_token}"
+        url = URL(worker.rstrip("/") + route.raw_path_qs, encoded=True)
+        try:
+            async with self._session.get(url, headers=headers, allow_redirects=False) as answer:
+                body, kind = await answer.read(), answer.content_type
+                return web.Response(status=answer.status, body=body, content_type=kind)
+        except (aiohttp.ClientError, TimeoutError):
+            raise try_later() from None

@@ -1,0 +1,71 @@
+"""A site for streaming tests: its own topics on a real broker, and workers on them."""
+
+import json
+import time
+import uuid
+
+from stream_app.jobs.replay import replay_readings
+from stream_app.jobs.worker_process import WorkerProcess
+from stream_app.kafka.client import publish_addressed, read_topic
+from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.progress import total_lag
+from stream_app.kafka.topics import TopicSettings, ensure_topics
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.1)
+    return result
+
+
+def last_forecasts(messages):
+    """The message that stands for each meter and date."""
+    return {(each["meter_id"], each["date"]): each for each in map(json.loads, messages)}
+
+
+class Site:
+    def __init__(self, broker, folder, partitions=4):
+        self.kafka = Kafka(broker.address, f"test-{uuid.uuid4().hex[:8]}")
+        self.topics, self.folder = self.kafka.topics, folder
+        self.flags = ["--broker", self.kafka.broker, "--prefix", self.kafka.prefix]
+        self.workers = []
+        ensure_topics(self.kafka, [self.topics.readings], TopicSettings(partitions))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        for worker in self.workers:
+            worker.stop(grace_seconds=0)
+        for log in self.folder.glob("*/worker.log") if failure else ():
+            print(f"--- {log}\n{log.read_text()[-4000:]}")
+
+    def worker(self, *flags, name="worker", wait=True, environment=None):
+        flags = [*self.flags, "--session-timeout", "3s", *map(str, flags)]
+        worker = WorkerProcess(flags, self.folder / name, environment=environment)
+        self.workers.append(worker)
+        if wait:
+            worker.wait_until_ready()
+        return worker
+
+    def replay(self, *batches):
+        return replay_readings(self.kafka, batches)
+
+    def send(self, *values, partition=0, topic=None, key=None):
+        chunk = {partition: [(key, value) for value in values]}
+        publish_addressed(self.kafka, topic or self.topics.readings, [chunk])
+
+    def drain(self, seconds=120):
+        """Wait until the committed offsets reach the end of the readings."""
+        wait_for(lambda: total_lag(self.kafka) == 0, seconds)
+
+    def values(self, topic):
+        return [record.value for record in read_topic(self.kafka, topic)]
+
+    def forecasts(self):
+        return last_forecasts(self.values(self.topics.forecasts))
+
+    def rejected(self):
+        return [json.loads(value) for value in self.values(self.topics.rejected)]
