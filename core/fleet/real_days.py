@@ -45,5 +45,5 @@ def _lay_out(parts: list[Readings], zone: str, day: int) -> ClosedDays:
     kwh = np.full((len(row_of), SLOTS), np.nan, np.float32)
     estimated = np.zeros(kwh.shape, np.bool_)
     kwh[rows, slots], estimated[rows, slots] = readings.kwh, readings.flags & ESTIMATED
-    real = list(local_day(zone, day).slots)
-    return ClosedDays(list(row_of), zone, day, kwh[:, real], estimated[:, real])
+    real = local_day(zone, day).slots
+    return ClosedDays(list(row_of), zone, day, kwh.take(real, 1), estimated.take(real, 1))

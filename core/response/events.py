@@ -18,7 +18,7 @@ Called = Mapping[int, Set[str]]
 
 MAX_EVENT_ID_LENGTH = 128
 _WINDOW = re.compile(r"([0-9]{1,2})(?::00)?\s*[-\N{EN DASH}]\s*([0-9]{1,2})(?::00)?")
-_YEARS = range(1971, 2200)
+YEARS = range(1971, 2200)
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class Event:
     def __post_init__(self) -> None:
         if not (0 < len(self.id) <= MAX_EVENT_ID_LENGTH and self.id.isprintable()):
             raise InputError(f"an event id is 1 to {MAX_EVENT_ID_LENGTH} printable characters")
-        if self.date.year not in _YEARS:
-            raise InputError(f"event {self.id}: the year must be from {_YEARS[0]} to {_YEARS[-1]}")
+        if self.date.year not in YEARS:
+            raise InputError(f"event {self.id}: the year must be from {YEARS[0]} to {YEARS[-1]}")
         if not self.meters:
             raise InputError(f"event {self.id} calls no homes")
         if not all(0 < len(meter) <= MAX_METER_ID_LENGTH for meter in self.meters):
