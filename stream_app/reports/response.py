@@ -138,7 +138,8 @@ def _assessed_homes(assessment: Assessment) -> Iterator[dict[str, Any]]:
 
 
 def as_json(document: dict[str, Any]) -> bytes:
-    return orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+    layout = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+    return orjson.dumps(document, option=layout | orjson.OPT_SERIALIZE_NUMPY)
 
 
 def _numbers(values: Doubles) -> list[float | None]:
