@@ -1,29 +1,31 @@
 """K-medoids under DTW, in time and memory that grow in step with the number of curves.
 
-Swap search (FasterPAM: Schubert and Rousseeuw, 2021) finds good medoids for a sample, from
-several starts. They are judged on every curve, then improved against their whole clusters.
+A swap search on a sample gives the first medoids. Then, round by round, curves compete to replace
+them in heats: many candidates before a few judges, and the best of those before many. A round
+stands only if it lowers the cost over every curve.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from core.arrays import Doubles, Floats, Ints
+from core.arrays import Floats, Ints
 from core.errors import InputError
 from core.shapes.distances import as_kernel_input, dtw_matrix, nearest
+from core.shapes.swaps import swap_medoids, swap_prices
 
-MAX_CLUSTERS = 1000
-SAMPLE = 2048
-"""Curves in the swap search, whose matrix is the largest ever made."""
+MAX_CLUSTERS = 256
+SAMPLE = 1024
+"""Up to this many curves, the swap search sees every pair and no heats are needed."""
 STARTS = 4
-MAX_ROUNDS = 20
-MIN_GAIN = 1e-4
+MAX_ROUNDS = 8
+MIN_GAIN = 1e-3
 """A round that lowers WC by a smaller share is the last."""
 
-# A cluster's new medoid is found by heats: (most candidates, most members that judge them).
-_HEATS = ((1024, 256), (64, 4096), (8, 262_144))
+# The most candidates and the most judges in each heat. No matrix is larger than one of these.
+_HEATS = ((32_768, 128), (2048, 1024), (256, 32_768))
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,13 @@ def k_medoids(curves: ArrayLike, clusters: int, seed: int = 0) -> Clustering:
     distances = dtw_matrix(sample, sample)
     if not np.isfinite(distances).all():
         raise InputError("curves to cluster are too large for float32: scale them down")
-    starts = (_swap(distances, _scatter(distances, clusters, random)) for _ in range(STARTS))
+    starts = (swap_medoids(distances, _scatter(distances, clusters, random)) for _ in range(STARTS))
     best = min((_assign(points, sample[medoids]) for medoids in starts), key=_within_sum)
     for _ in range(MAX_ROUNDS if len(points) > SAMPLE else 0):
         before = best.within_sum
-        best = min(best, _assign(points, _recentre(points, best, random)), key=_within_sum)
+        best = min(
+            best, _assign(points, _improve(points, best.prototypes, random)), key=_within_sum
+        )
         if best.within_sum >= before * (1 - MIN_GAIN):
             break
     sizes = np.bincount(best.labels, minlength=clusters)
@@ -93,72 +97,17 @@ def _scatter(distances: Floats, clusters: int, random: np.random.Generator) -> I
     return medoids
 
 
-def _recentre(curves: Floats, clustering: Clustering, random: np.random.Generator) -> Floats:
-    """For each cluster, the member that is closest to the rest, as far as heats can tell."""
-    prototypes = clustering.prototypes.copy()
-    for cluster, prototype in enumerate(prototypes):
-        members = curves[clustering.labels == cluster]
-        if not len(members):
-            # The sample missed some rare shape, and this spare prototype can take it.
-            prototype[:] = curves[np.argmax(nearest(curves, prototypes)[1])]
-            continue
-        # A better medoid is seldom far from the present one.
-        ranked = members[np.argsort(dtw_matrix([prototype], members)[0], kind="stable")]
-        for candidates, judges in _HEATS:
-            field = np.vstack([prototype, ranked[:candidates]])
-            sums = dtw_matrix(field, at_most(judges, members, random)).sum(axis=1, dtype=np.float64)
-            ranked = field[np.argsort(sums, kind="stable")]
-        prototype[:] = ranked[0]
-    return prototypes
-
-
-@njit(cache=True, nogil=True)
-def _swap(distances: Floats, medoids: Ints) -> Ints:
-    """Swap a medoid for another curve for as long as that lowers the sum of distances."""
-    count, clusters = len(distances), len(medoids)
-    owner, first, second = np.empty(count, np.int64), np.empty(count), np.empty(count)
-    removal, change = np.empty(clusters), np.empty(clusters)
-    tolerance = 1e-9 * _rank(distances, medoids, owner, first, second, removal)
-    candidate = tried = 0
-    while tried < count:
-        # `change[c]` is the cost of dropping medoid c; `gain` is won whichever is dropped.
-        gain = 0.0
-        for cluster in range(clusters):
-            change[cluster] = removal[cluster]
-        for curve in range(count):
-            distance = distances[candidate, curve]
-            if distance < second[curve]:
-                gain += max(first[curve] - distance, 0.0)
-                change[owner[curve]] += max(distance, first[curve]) - second[curve]
-        dropped = 0
-        for cluster in range(clusters):
-            if change[cluster] < change[dropped]:
-                dropped = cluster
-        if tolerance > 0 and gain - change[dropped] > tolerance:
-            medoids[dropped], tried = candidate, 0
-            tolerance = 1e-9 * _rank(distances, medoids, owner, first, second, removal)
-        candidate, tried = (candidate + 1) % count, tried + 1
-    return medoids
-
-
-@njit(cache=True, nogil=True)
-def _rank(
-    distances: Floats, medoids: Ints, owner: Ints, first: Doubles, second: Doubles, removal: Doubles
-) -> float:
-    """Find each curve's two nearest medoids and each medoid's worth; return the sum of seconds."""
-    for curve in range(len(distances)):
-        first[curve] = second[curve] = np.inf
-    for cluster in range(len(medoids)):
-        removal[cluster] = 0.0
-        for curve in range(len(distances)):
-            distance = distances[medoids[cluster], curve]
-            second[curve] = min(second[curve], max(first[curve], distance))
-            if distance < first[curve]:
-                owner[curve], first[curve] = cluster, distance
-    scale = 0.0
-    for curve in range(len(distances)):
-        if len(medoids) == 1:  # There is no second, so any bound on the distances stands in.
-            second[curve] = distances[curve].max()
-        removal[owner[curve]] += second[curve] - first[curve]
-        scale += second[curve]
-    return scale
+def _improve(curves: Floats, prototypes: Floats, random: np.random.Generator) -> Floats:
+    """Swap in the candidates that win through the heats, where that helps."""
+    medoids = np.arange(len(prototypes))
+    field = at_most(_HEATS[0][0], curves, random)
+    for (_, judges), (places, _) in pairwise(_HEATS):
+        distances = dtw_matrix(np.vstack([prototypes, field]), at_most(judges, curves, random))
+        # Each medoid's best replacement, then each one's second best, and so on.
+        order = np.argsort(swap_prices(distances, medoids)[len(medoids) :], 0, "stable").ravel()
+        field = field[order[np.sort(np.unique(order, return_index=True)[1])[:places]]]
+    final = at_most(_HEATS[-1][1], curves, random)
+    # The first heats' few judges cannot speak for a rare shape, so the worst served go straight in.
+    neglected = final[np.argsort(nearest(final, prototypes)[1], kind="stable")[-len(medoids) :]]
+    field = np.vstack([prototypes, field, neglected])
+    return field[swap_medoids(dtw_matrix(field, final), medoids)]
