@@ -31,3 +31,8 @@ class FileOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """A heading for each role that the user has named."""
     reading_types: Mapping[str, ReadingType | None] = field(default_factory=dict)
+
+    @property
+    def describes_a_table(self) -> bool:
+        """Whether anything is said that only a table can use."""
+        return any((self.stamp, self.unit, self.register, self.interval_minutes, self.columns))

@@ -1,0 +1,31 @@
+"""shapecast convert"""
+
+from pathlib import Path
+
+from stream_app.cli.console import open_output, out_option, progress_bars, say
+from stream_app.cli.file_options import file_options
+from stream_app.cli.options import files_argument
+from stream_app.cli.settings import command
+from stream_app.files.hours import read_hours_by_meter
+from stream_app.files.options import FileOptions
+from stream_app.files.summary import Summary
+
+
+@command("convert")
+@files_argument
+@out_option
+@file_options
+def convert(files: tuple[Path, ...], out: Path | None, reading: FileOptions) -> None:
+    """Write meter files as hourly CSV: meter_id,timestamp,kwh,quality.
+
+    Rows are sorted by meter and time, and stamped at the hour's start in UTC. FILES are CSV,
+    NEM12, Green Button XML, JSON, Parquet or xlsx; plain, gzipped or zipped. What was concluded
+    about each file, and a summary, go to standard error.
+    """
+    from stream_app.files.hourly_csv import write_hourly_csv
+
+    summary = Summary()
+    with open_output(out) as file, progress_bars() as progress:
+        hours = read_hours_by_meter(files, reading, summary, say=say, progress=progress)
+        write_hourly_csv(hours, file)
+    say(summary.report())

@@ -1,0 +1,38 @@
+"""Writes hours as CSV that reads back to the same hours, and is safe to open in a spreadsheet."""
+
+from collections.abc import Iterable
+from typing import BinaryIO
+
+import polars as pl
+
+from core.fleet.readings import ESTIMATED, Readings
+
+HEADER = b"meter_id,timestamp,kwh,quality\n"
+# Spreadsheets run a cell that starts with one of the first four. The readers drop one apostrophe,
+# and stop at ids that look like a number rounded by a spreadsheet.
+_NEEDS_GUARD = r"""^([=+\-@'"\s]|\d([.,]\d+)?[Ee]\+\d+$)"""
+
+
+def write_hourly_csv(batches: Iterable[Readings], file: BinaryIO) -> None:
+    header = HEADER
+    for hours in batches:
+        meter = pl.col("meter")
+        table = pl.DataFrame(
+            {"meter": hours.meters, "start": hours.start, "kwh": hours.kwh, "flags": hours.flags}
+        ).select(
+            pl.when(meter.str.contains(_NEEDS_GUARD))
+            .then("'" + meter)
+            .otherwise(meter)
+            .alias("id"),
+            pl.from_epoch("start"),
+            "kwh",
+            pl.when(pl.col("flags") & ESTIMATED != 0)
+            .then(pl.lit("estimated"))
+            .otherwise(pl.lit("actual")),
+        )
+        text = table.write_csv(
+            include_header=False, datetime_format="%Y-%m-%dT%H:%M:%SZ", float_scientific=False
+        )
+        file.write(header + text.encode())
+        header = b""
+    file.write(header)

@@ -1,0 +1,131 @@
+"""Where every format's reader leaves its rows."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from core.arrays import Ints, Mask
+from core.errors import InputError
+from core.fleet.readings import MAX_KWH, REGISTER
+from stream_app.files.options import FileOptions
+from stream_app.files.spool import Records, Spool, records_of
+from stream_app.files.summary import Summary
+from stream_app.messages.reading_fields import (
+    INTERVALS,
+    LAST_INSTANT,
+    MAX_REGISTER_KWH,
+    BadReading,
+    check_meter_id,
+)
+
+ROW = np.dtype(
+    [
+        ("meter", np.int32),
+        ("start", np.int64),
+        ("kwh", np.float64),
+        ("minutes", np.int32),
+        ("flags", np.uint8),
+        ("channel", np.uint8),  # Channels of one direction add up; rows of one channel repeat.
+        ("revision", np.int64),
+        ("source", np.int32),
+        ("line", np.int64),
+    ]
+)
+_SOURCES_DESCRIBED = 10
+
+
+class Intake:
+    """The rows of all files, with the meters and zones that they name."""
+
+    def __init__(self, options: FileOptions, say: Callable[[str], None], summary: Summary) -> None:
+        self.options, self.summary, self.tell = options, summary, say
+        self.meters: list[str] = []
+        self.zones: dict[int, str] = {}
+        """The last zone that each meter named as its own."""
+        self.sources: list[str] = []
+        self.rows = Spool(ROW)
+        self._numbers: dict[str, int] = {}
+        self._said: set[str] = set()
+
+    @property
+    def source(self) -> str:
+        return self.sources[-1]
+
+    def begin(self, name: str) -> None:
+        self.sources.append(name)
+        if len(self.sources) <= _SOURCES_DESCRIBED:
+            self._said.clear()
+
+    def say(self, conclusion: str) -> None:
+        """Tell the user, once. After the first few files, only what is new is told."""
+        if conclusion not in self._said:
+            self._said.add(conclusion)
+            self.tell(f"{self.source}: {conclusion}")
+
+    def ignore_table_options(self) -> None:
+        if self.options.describes_a_table:
+            self.say(
+                "this format states its own stamps and units, so the flags for tables are unused"
+            )
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.source}{f', line {line}' if line else ''}: {cause}")
+
+    def skip(self, lines: ArrayLike, reason: str) -> None:
+        self.summary.skip(self.source, lines, reason)
+
+    def skip_rows(self, rows: Records, unwanted: Mask, reason: str) -> Records:
+        """The other rows."""
+        if not unwanted.any():
+            return rows
+        self.skip(rows["line"][unwanted], reason)
+        return rows[~unwanted]
+
+    def meter_number(self, meter: str) -> int:
+        """Raises BadReading for an id that is not allowed."""
+        if meter not in self._numbers:
+            checked = check_meter_id(meter)
+            if checked not in self._numbers:
+                self._numbers[checked] = len(self.meters)
+                self.meters.append(checked)
+            self._numbers[meter] = self._numbers[checked]
+        return self._numbers[meter]
+
+    def unnamed_meter(self, stem: str, suffix: str = "") -> int:
+        """The meter of a file that names none."""
+        if not self.options.meter_id:
+            self.say("names no meter, so the file's name is its id (--meter-id)")
+        try:
+            return self.meter_number((self.options.meter_id or stem) + suffix)
+        except BadReading as fault:
+            raise self.error(f"{fault}: give one with --meter-id") from None
+
+    def add(self, **columns: Any) -> None:
+        """Keep rows of ROW's columns, skipping those that no format may bring."""
+        rows = records_of(ROW, len(columns["kwh"]), source=len(self.sources) - 1, **columns)
+        rows["minutes"][rows["flags"] & REGISTER != 0] = 60
+        for minutes in np.setdiff1d(rows["minutes"], INTERVALS)[:3].tolist():
+            rows = self.skip_rows(rows, rows["minutes"] == minutes, _unfit_interval(minutes))
+        unfit = ~np.isin(rows["minutes"], INTERVALS)
+        rows = self.skip_rows(rows, unfit, "the interval is not 5, 10, 15, 30 or 60 minutes")
+        limit = np.where(rows["flags"] & REGISTER, MAX_REGISTER_KWH, MAX_KWH)
+        absurd = f"the value is past the limit of {MAX_KWH:,.0f} kWh (--unit, --register)"
+        rows = self.skip_rows(rows, np.abs(rows["kwh"]) > limit, absurd)
+        outside = (rows["start"] < 0) | (rows["start"] >= LAST_INSTANT)
+        self.rows.add(self.skip_rows(rows, outside, "the time is not from 1970 to 2199"))
+
+    def by_meter(self) -> Iterator[Records]:
+        """Groups of whole meters, in order of id."""
+        ranks = self.meter_ranks()
+        return self.rows.groups(lambda rows: ranks[rows["meter"]])
+
+    def meter_ranks(self) -> Ints:
+        """Each meter's place in order of id."""
+        return np.argsort(sorted(range(len(self.meters)), key=self.meters.__getitem__))
+
+
+def _unfit_interval(minutes: int) -> str:
+    length = "daily intervals" if abs(minutes - 1440) <= 60 else f"intervals of {minutes} minutes"
+    return f"{length} cannot make hours: they must be 5, 10, 15, 30 or 60 minutes"

@@ -1,0 +1,66 @@
+"""Rows of text cells: what CSV, xlsx, Parquet and flat JSON all come down to."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+HEAD_ROWS = 300
+FRAME_CELLS = 300_000
+SCHEMA = pl.Schema({"line": pl.Int64(), "cells": pl.List(pl.String())})
+
+Row = tuple[int, list[str]]
+"""A line number and its cells."""
+
+
+@dataclass
+class Table:
+    """Can be read any number of times, as frames of SCHEMA."""
+
+    format: str
+    frames: Callable[[], Iterator[pl.DataFrame]]
+    decimal: str | None = None
+    """The decimal mark that the format suggests, where no number proves one."""
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows that are not empty, trimmed."""
+        rows: list[Row] = []
+        for frame in self.frames():
+            has_content = pl.col("cells").list.join("").str.strip_chars() != ""
+            for line, cells in frame.filter(has_content).head(HEAD_ROWS - len(rows)).iter_rows():
+                rows.append((line, [trimmed(cell) for cell in cells]))
+            if len(rows) == HEAD_ROWS:
+                break
+        return rows
+
+
+def trimmed(cell: str | None) -> str:
+    """Without padding, or the ="..." that keeps a spreadsheet from reading a number."""
+    text = (cell or "").strip().strip("\u200b")
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def frames_of(rows: Iterable[Row]) -> Iterator[pl.DataFrame]:
+    lines: list[int] = []
+    widths: list[int] = []
+    cells: list[str] = []
+
+    def frame() -> pl.DataFrame:
+        # Far quicker than handing polars a list of lists.
+        rows = pl.DataFrame({"line": lines, "width": widths})
+        flat = rows.select(pl.col("line").repeat_by("width").explode())
+        flat = flat.with_columns(cells=pl.Series(cells, dtype=pl.String))
+        return flat.group_by("line", maintain_order=True).agg("cells")
+
+    for line, row in rows:
+        if row:
+            lines.append(line)
+            widths.append(len(row))
+            cells += row
+        if len(cells) >= FRAME_CELLS:
+            yield frame()
+            lines, widths, cells = [], [], []
+    if lines:
+        yield frame()

@@ -1,0 +1,74 @@
+"""xlsx: each visible sheet is a table."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+import openpyxl
+import polars as pl
+
+from core.errors import InputError
+from stream_app.files.sources import Source, on_disk
+from stream_app.files.tables import Row, Table, frames_of
+
+MAX_SHEET_ROWS = 1 << 20
+
+
+def sheets_of(source: Source) -> Iterator[tuple[str, Table]]:
+    with on_disk(source) as path, path.open("rb") as file:
+        with _reporting_faults(source.name):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            for sheet in book.worksheets:
+                if sheet.sheet_state == "visible":
+                    yield sheet.title, Table("xlsx", partial(_frames, source.name, sheet), "point")
+
+
+@contextmanager
+def _reporting_faults(name: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets out whatever its parsers raise.
+        cause = type(error.__cause__ or error).__name__
+        raise InputError(f"{name} is not a sound xlsx workbook ({cause})") from None
+
+
+def _frames(name: str, sheet: Any) -> Iterator[pl.DataFrame]:
+    frames = frames_of(_rows(name, sheet))
+    while True:
+        with _reporting_faults(name):
+            frame = next(frames, None)
+        if frame is None:
+            return
+        yield frame
+
+
+def _rows(name: str, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Many programs write wrong ones.
+    for line, cells in enumerate(sheet.iter_rows(), 1):
+        if line > MAX_SHEET_ROWS:
+            raise InputError(f"{name} has a sheet of more than {MAX_SHEET_ROWS:,} rows")
+        yield line, [_text(cell) for cell in cells]
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if type(value) is int:
+        # An id kept as a number shows its leading zeros through its format.
+        digits = cell.number_format
+        return str(value).zfill(len(digits) if set(digits) == {"0"} else 0)
+    if isinstance(value, datetime) and value.year <= 1900:
+        value -= value.replace(year=1899, month=12, day=31, hour=0, minute=0, second=0)
+    if isinstance(value, timedelta):
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return str(value)
