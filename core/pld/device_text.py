@@ -12,7 +12,6 @@ from core.errors import InputError
 from core.pld.devices import Device
 
 FORMAT = 1
-MAX_FILE_BYTES = 1 << 18
 _SPAN = re.compile(r"([0-9]{1,2})-([0-9]{1,2})")
 
 
@@ -55,12 +54,9 @@ def devices_to_toml(devices: Sequence[Device]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def devices_from_toml(content: bytes) -> tuple[Device, ...]:
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"a devices file may hold at most {MAX_FILE_BYTES:,} bytes")
+def devices_from_toml(text: str) -> tuple[Device, ...]:
     try:
-        marked_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        document = tomllib.loads(content.decode("utf-16" if marked_utf16 else "utf-8-sig"))
+        document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
     if document.pop("format", FORMAT) != FORMAT:

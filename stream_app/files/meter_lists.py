@@ -1,6 +1,5 @@
 """The homes to call: what `target` writes, in either format, or one meter id a line."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,21 +9,17 @@ from typing import Any
 import orjson
 
 from core.errors import InputError
+from stream_app.files.unicode_text import read_text
 from stream_app.reports.response import FORMULA_STARTS
 
 MAX_FILE_BYTES = 1 << 28
-_HEADER = re.compile(r'"?meter_id"?([,;\t]|\r?\n)', re.IGNORECASE)
+_HEADER = re.compile(r'"?meter_id"?([,;\t]|\n)', re.IGNORECASE)
 
 
 def read_meter_list(path: Path) -> dict[str, Any]:
     """`meters`, with `date` and `hours` if the file has them."""
-    with path.open("rb") as file:
-        content = file.read(MAX_FILE_BYTES + 1)
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is larger than {MAX_FILE_BYTES:,} bytes")
-    utf16 = content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    text = read_text(path, MAX_FILE_BYTES).lstrip()
     try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig").lstrip()
         if text.startswith(("{", "[")):
             document = orjson.loads(text)
             listed = document if isinstance(document, dict) else {"meters": document}
@@ -32,9 +27,7 @@ def read_meter_list(path: Path) -> dict[str, Any]:
                 raise InputError("it has no list of meters")
             return {key: listed[key] for key in ("meters", "date", "hours") if key in listed}
         if header := _HEADER.match(text):
-            rows = csv.reader(
-                io.StringIO(text, newline=""), delimiter=header[1].strip("\r\n") or ","
-            )
+            rows = csv.reader(io.StringIO(text, newline=""), delimiter=header[1].strip("\n") or ",")
             return {"meters": [_unescaped(row[0]) for row in list(rows)[1:] if row and row[0]]}
     except (ValueError, csv.Error) as error:
         raise InputError(f"cannot read {path}: {error}") from None

@@ -1,8 +1,5 @@
 """Hourly CSV with a home's total and a column for each metered appliance."""
 
-import codecs
-import gzip
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,8 +10,10 @@ from core.arrays import HOURS
 from core.errors import InputError
 from core.fleet.readings import MAX_KWH
 from core.pld.fitting import Submeters
+from stream_app.files.unicode_text import read_text
 
 MAX_FILE_BYTES = 1 << 29
+_GAPS = ["na", "n/a", "null"]
 _NOT_APPLIANCES = {"total", "pv", "solar", "grid_import", "grid_export"}
 
 
@@ -54,14 +53,13 @@ def read_submeters(
 
 
 def _read(path: Path, timezone: str) -> pl.DataFrame:
+    content = read_text(path, MAX_FILE_BYTES).lstrip()
+    separator = max(",;\t", key=content[:65_536].partition("\n")[0].count)
     try:
-        content = _content(path)
-        header = content[:65_536].partition(b"\n")[0]
-        separator = max(",;\t", key=lambda mark: header.count(mark.encode()))
-        text = pl.read_csv(content, separator=separator, infer_schema=False)
+        text = pl.read_csv(content.encode(), separator=separator, infer_schema=False)
         text = text.select(pl.all().str.strip_chars().replace("", None))
         text = text.rename(lambda column: column.strip().lower())
-    except (pl.exceptions.PolarsError, UnicodeError, EOFError, gzip.BadGzipFile, zlib.error) as bad:
+    except pl.exceptions.PolarsError as bad:
         raise InputError(f"cannot read {path} as CSV: {str(bad).splitlines()[0]}") from None
     if not {"timestamp", "total_kwh"} <= set(text.columns):
         raise InputError(
@@ -74,19 +72,9 @@ def _read(path: Path, timezone: str) -> pl.DataFrame:
     return text.select(meter.alias("meter_id"), stamps, *energy).drop_nulls("timestamp")
 
 
-def _content(path: Path) -> bytes:
-    with path.open("rb") as raw:
-        source = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-        content = source.read(MAX_FILE_BYTES + 1)
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"{path} holds more than {MAX_FILE_BYTES:,} bytes: fit to a sample")
-    utf16 = content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    return content.decode("utf-16" if utf16 else "utf-8-sig").encode().lstrip()
-
-
 def _energy(text: pl.Series, path: Path) -> pl.Series:
     kwh = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-    unread = kwh.is_null() & text.is_not_null() & ~text.str.to_lowercase().is_in(["na", "null"])
+    unread = kwh.is_null() & text.is_not_null() & ~text.str.to_lowercase().is_in(_GAPS)
     kwh = kwh.fill_nan(None)
     _refuse(text, unread | (kwh.abs() > MAX_KWH), path, "is not an energy in kWh")
     return kwh

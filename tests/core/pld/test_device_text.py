@@ -21,10 +21,9 @@ def test_a_bad_short_form_is_refused(text):
         parse_device(text)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_file_reads_back(encoding):
+def test_a_file_reads_back():
     devices = (*DEFAULT_DEVICES, Device("Kühlschrank", 0.1, 0.5, always_on=True))
-    assert devices_from_toml(devices_to_toml(devices).encode(encoding)) == devices
+    assert devices_from_toml(devices_to_toml(devices)) == devices
 
 
 @pytest.mark.parametrize(
@@ -38,9 +37,8 @@ def test_a_file_reads_back(encoding):
         ("device = [{name = 'a', power_kw = 2, watts = 3}]", "unknown key 'watts'"),
         ("device = [{name = 'a', power_kw = 2, hours = [1, 2]}]", "24 weights"),
         ("device = [{name = 'a', power_kw = 2, always_on = 1}]", "true or false"),
-        pytest.param("#" * 300_000, "at most", id="too large"),
     ],
 )
 def test_a_bad_file_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
-        devices_from_toml(text.encode())
+        devices_from_toml(text)
