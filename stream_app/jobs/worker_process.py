@@ -1,5 +1,6 @@
 """A worker in a child process, for the demo."""
 
+import os
 import sys
 import time
 from collections.abc import Mapping, Sequence
@@ -26,11 +27,15 @@ class WorkerProcess:
         port: int | None = None,
         environment: Mapping[str, str] | None = None,
     ) -> None:
+        # Settings meant for the user's own cluster must not reach this worker. Empty means unset.
+        unset = {name: "" for name in os.environ if name.startswith("SHAPECAST_")}
         self.port = port or free_port()
         folder.mkdir(parents=True, exist_ok=True)
         command = [sys.executable, "-P", "-m", "stream_app", "worker", *flags]
         command += ["--data-dir", str(folder), "--web-port", str(self.port)]
-        self.process = Tethered(command, folder / "worker.log", environment=environment)
+        self.process = Tethered(
+            command, folder / "worker.log", environment=unset | dict(environment or {})
+        )
 
     @property
     def url(self) -> str:

@@ -79,6 +79,17 @@ def ensure_topics(
     return asyncio.run(run())
 
 
+def existing_partitions(kafka: Kafka, topic: str) -> int:
+    """0 if the topic is missing."""
+
+    async def run() -> int:
+        await kafka.check()
+        async with admin_client(kafka) as admin:
+            return (await partition_counts(admin)).get(topic, 0)
+
+    return asyncio.run(run())
+
+
 def _topic(
     kafka: Kafka, name: str, partitions: int, replication: int, settings: TopicSettings
 ) -> NewTopic:

@@ -29,7 +29,7 @@ class Activation:
 class ReclusterRun:
     finished_at: float
     outcome: str
-    """`published`, `kept` or `failed`."""
+    """`published`, `kept`, `waiting` (for a new site to have enough days) or `failed`."""
 
 
 def model_key(model_id: str) -> bytes:

@@ -1,0 +1,85 @@
+"""Trains on the fleet's recent days, and publishes the model if it is no worse."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from core.evaluation.comparison import held_out_error
+
+from core.errors import OperationError
+from core.fleet.clock import day_date
+from core.fleet.days import FleetDays, tabulate_days
+from core.forecast.model import Model
+from core.forecast.train_settings import TrainSettings
+from core.forecast.training import train
+from core.progress import Progress, no_progress
+from core.response.events import called_days, drop_called
+from stream_app.jobs.day_sample import sample_days
+from stream_app.jobs.model_registry import publish_model, read_registry
+from stream_app.jobs.response_sources import events_on_topic
+from stream_app.kafka.cluster import Kafka
+
+MIN_TRAINING_DAYS = 7
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ReclusterSettings:
+    method: str = "blend"
+    sample_homes: int = 1000
+    sample_days: int = 120
+    held_out_days: int = 7
+
+
+@dataclass(frozen=True)
+class Outcome:
+    code: str
+    """`published`, `kept` or `waiting`."""
+    message: str
+
+
+def recluster_once(
+    kafka: Kafka,
+    settings: ReclusterSettings,
+    training: TrainSettings,
+    workers_own: Model | None = None,
+    progress: Progress = no_progress,
+) -> Outcome:
+    """`workers_own` is the model to beat while none is active on the topic."""
+    active = read_registry(kafka).newest_usable()[0] or workers_own
+    days = _recent_days(kafka, settings, training.seed, progress)
+    span = 0 if days is None else days.load.shape[1]
+    # A young site cannot spare a whole week.
+    held_out = min(settings.held_out_days, max(span // 4, 1))
+    if days is None or span - held_out < MIN_TRAINING_DAYS:
+        shortfall = f"{kafka.topics.days} spans {span} days, too few to train on and then judge by"
+        if active:
+            raise OperationError(shortfall)
+        return Outcome("waiting", shortfall)
+
+    first_held_out = days.first_day + span - held_out
+    candidate = train(replace(days, load=days.load[:, :-held_out]), training, progress)
+    new_error, old_error = (
+        held_out_error(days, model, settings.method, first_held_out, training.holidays)
+        for model in (candidate, active)
+    )
+    rival = f"model {active.model_id}" if active else "forecasts with no model"
+    verdict = (
+        f"on {len(days.meters):,} homes' last {held_out} days, model {candidate.model_id} has an "
+        f"error of {new_error:.4f}, against {old_error:.4f} for {rival}"
+    )
+    if active and (candidate.model_id == active.model_id or not new_error <= old_error):
+        return Outcome("kept", f"Kept {rival}: {verdict}.")
+    publish_model(kafka, candidate, day_date(first_held_out - 1).isoformat())
+    return Outcome("published", f"Published model {candidate.model_id}: {verdict}.")
+
+
+def _recent_days(
+    kafka: Kafka, settings: ReclusterSettings, seed: int, progress: Progress
+) -> FleetDays | None:
+    homes = sample_days(kafka, settings.sample_homes, settings.sample_days, seed, progress)
+    if not homes:
+        return None
+    called = called_days(events_on_topic(kafka, log.warning))
+    # Every row names its zone, so the default one is never used.
+    return tabulate_days(drop_called(homes, called, "UTC"), "UTC")
