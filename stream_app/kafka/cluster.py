@@ -65,9 +65,9 @@ class Kafka:
     def client_options(self) -> dict[str, Any]:
         return {"bootstrap_servers": self.broker.split(","), **self._security}
 
-    async def check(self, wait_seconds: float = CONNECT_SECONDS) -> None:
+    async def check(self) -> None:
         """Connect once, to say why not: aiokafka's clients hide the cause."""
-        deadline = time.monotonic() + wait_seconds
+        deadline = time.monotonic() + CONNECT_SECONDS
         while True:
             for host, port, _ in collect_hosts(self.broker.split(",")):
                 if (cause := await self._try(host, port)) is None:

@@ -4,12 +4,19 @@ import json
 import time
 import uuid
 
+import confluent_kafka
+
+from core.fleet.engine import Engine
+from core.fleet.settings import EngineSettings
+from core.pld.decomposer import Decomposer
+from stream_app.jobs.offline import forecast_messages
 from stream_app.jobs.replay import replay_readings
 from stream_app.jobs.worker_process import WorkerProcess
 from stream_app.kafka.client import publish_addressed, read_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.progress import total_lag
 from stream_app.kafka.topics import TopicSettings, ensure_topics
+from stream_app.messages.readings import encode_readings
 
 
 def wait_for(condition, seconds=120):
@@ -25,8 +32,14 @@ def last_forecasts(messages):
     return {(each["meter_id"], each["date"]): each for each in map(json.loads, messages)}
 
 
+def offline(*batches, model=None, **settings):
+    """The messages that `shapecast forecast` would write."""
+    engine = Engine(EngineSettings(**settings), model)
+    return list(forecast_messages(engine, Decomposer(), batches, print))
+
+
 class Site:
-    def __init__(self, broker, folder, partitions=4):
+    def __init__(self, broker, folder, partitions=3):
         self.kafka = Kafka(broker.address, f"test-{uuid.uuid4().hex[:8]}")
         self.topics, self.folder = self.kafka.topics, folder
         self.flags = ["--broker", self.kafka.broker, "--prefix", self.kafka.prefix]
@@ -52,6 +65,17 @@ class Site:
 
     def replay(self, *batches):
         return replay_readings(self.kafka, batches)
+
+    def replay_with_librdkafka(self, readings):
+        """Its default partitioner is CRC32, so most readings land where their meter is not."""
+        producer = confluent_kafka.Producer(
+            {"bootstrap.servers": self.kafka.broker, "enable.idempotence": True, "log_level": 0}
+        )
+        for meter, value in zip(readings.meters, encode_readings(readings), strict=True):
+            while len(producer) > 50_000:
+                producer.poll(0.05)
+            producer.produce(self.topics.readings, value, meter)
+        assert producer.flush(60) == 0
 
     def send(self, *values, partition=0, topic=None, key=None):
         chunk = {partition: [(key, value) for value in values]}
