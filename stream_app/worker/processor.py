@@ -21,6 +21,7 @@ from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget
 from stream_app.messages.readings import ReadingParser, encode_readings
 from stream_app.messages.rejected import encode_rejection
+from stream_app.worker.digest import Digest
 from stream_app.worker.outbox import Outbox
 
 
@@ -41,6 +42,14 @@ class Processor:
         self.partition, self.engine = partition, engine
         self._wiring, self._topics = wiring, wiring.topics
         self.outbox = Outbox()
+        self._digest: Digest | None = None
+
+    @property
+    def digest(self) -> Digest:
+        """Made on first use: a worker whose page nobody opens pays nothing for it."""
+        if self._digest is None:
+            self._digest = Digest(self.engine)
+        return self._digest
 
     def process(self, records: Sequence[Record]) -> None:
         values = [record.value for record in records]
@@ -49,6 +58,8 @@ class Processor:
             if (meter := meter_to_forget(record.key, record.value, record.headers)) is not None:
                 self._take_readings(records[first:at], values[first:at])
                 self.engine.forget(meter)
+                if self._digest:
+                    self._digest.forget(meter)
                 self.outbox.forgotten += 1
                 first = at + 1
         self._take_readings(records[first:], values[first:])
@@ -69,6 +80,8 @@ class Processor:
                 outbox.days += len(days.meters)
             if step.scores is not None:
                 outbox.scores.append(step.scores)
+            if self._digest:
+                self._digest.follow(step)
             refusals += step.refusals
         return refusals
 

@@ -7,9 +7,31 @@ import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
+from core.errors import InputError
 from stream_app.worker.settings import WorkerSettings, is_loopback
 
 JSON = "application/json"
+
+_HEADERS = {
+    "Cache-Control": "no-store",
+    # Trusted types make the browser refuse any string that a script tries to use as markup.
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'; trusted-types 'none'"
+    ),
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def as_json(document: object) -> bytes:
+    """NaN becomes null."""
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def json_response(document: object) -> web.Response:
+    return web.Response(body=as_json(document), content_type=JSON)
 
 
 def refuse(kind: type[web.HTTPError], message: str, **headers: str) -> web.HTTPError:
@@ -21,12 +43,16 @@ def guard(settings: WorkerSettings) -> Middleware:
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path.startswith("/api"):
             _check(request, settings)
-        response = await handler(request)
-        response.headers.setdefault("Cache-Control", "no-store")
-        response.headers["X-Content-Type-Options"] = "nosniff"
-        return response
+        try:
+            return await handler(request)
+        except InputError as error:
+            raise refuse(web.HTTPBadRequest, str(error)) from None
 
     return guarded
+
+
+async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
 
 
 def _check(request: web.Request, settings: WorkerSettings) -> None:

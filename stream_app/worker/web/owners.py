@@ -7,7 +7,6 @@ import aiohttp
 from aiohttp import web
 from yarl import URL
 
-from core.errors import InputError
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.reading_fields import check_meter_id
 from stream_app.worker.partitions import Partitions
@@ -40,13 +39,10 @@ class Owners:
         self._session = session
 
     async def answer(
-        self, request: web.Request, job: Callable[[Processor, str], bytes]
+        self, request: web.Request, meter: str, job: Callable[[Processor, str], bytes]
     ) -> web.Response:
-        """Respond with the JSON that `job` makes for the route's meter, wherever that is held."""
-        try:
-            meter = check_meter_id(request.match_info["meter"])
-        except InputError as error:
-            raise refuse(web.HTTPBadRequest, str(error)) from None
+        """Respond with the JSON that `job` makes for a meter, wherever that is held."""
+        meter = check_meter_id(meter)
         number = int(partitions_of([meter], self.site.wiring.owners)[0])
         if number in self.partitions.held:
             body = await self.read(number, lambda processor: job(processor, meter))

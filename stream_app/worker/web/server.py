@@ -3,23 +3,33 @@
 import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from datetime import date
+from importlib.resources import files
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from core.errors import OperationError
-from core.fleet.clock import day_number
 from stream_app.worker.processor import Processor
-from stream_app.worker.web.access import guard, refuse
+from stream_app.worker.web.access import add_headers, guard, json_response, refuse
+from stream_app.worker.web.fleet import fleet_document
+from stream_app.worker.web.home import home_document
 from stream_app.worker.web.owners import Owners
+from stream_app.worker.web.parts import Parts
+from stream_app.worker.web.query import optional_day, text
+from stream_app.worker.web.targeting import Targeting
+
+_STATIC = files(__package__) / "static"
+# Not left to the system's table of types, which can be wrong for modules.
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 @asynccontextmanager
 async def serving(owners: Owners, is_ready: Callable[[], bool]) -> AsyncIterator[None]:
     settings = owners.settings
     app = web.Application(middlewares=[guard(settings)], client_max_size=1 << 16)
-    app.add_routes(_routes(owners, is_ready))
+    app.on_response_prepare.append(add_headers)
+    parts = Parts(owners)
+    app.add_routes([*_probes(owners, is_ready), *_page(), *_api(owners, parts)])
     # An access log would hold meter ids.
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=2)
     await runner.setup()
@@ -27,7 +37,7 @@ async def serving(owners: Owners, is_ready: Callable[[], bool]) -> AsyncIterator
         try:
             await web.TCPSite(runner, settings.web_host, settings.web_port).start()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(code) if (code := error.errno or 0) > 0 else error.strerror
             raise OperationError(
                 f"cannot listen on {settings.web_host}:{settings.web_port}: {cause}; "
                 "check --web-host and --web-port"
@@ -35,9 +45,10 @@ async def serving(owners: Owners, is_ready: Callable[[], bool]) -> AsyncIterator
         yield
     finally:
         await runner.cleanup()
+        parts.stop()
 
 
-def _routes(owners: Owners, is_ready: Callable[[], bool]) -> web.RouteTableDef:
+def _probes(owners: Owners, is_ready: Callable[[], bool]) -> web.RouteTableDef:
     routes = web.RouteTableDef()
 
     @routes.get("/healthz")
@@ -54,13 +65,46 @@ def _routes(owners: Owners, is_ready: Callable[[], bool]) -> web.RouteTableDef:
         body = generate_latest(owners.site.metrics.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
+    return routes
+
+
+def _page() -> web.RouteTableDef:
+    routes = web.RouteTableDef()
+    contents = {file.name: file.read_bytes() for file in _STATIC.iterdir()}
+
+    @routes.get("/")
+    @routes.get("/static/{name}")
+    async def file(request: web.Request) -> web.Response:
+        name = request.match_info.get("name", "index.html")
+        kind = _TYPES.get(name.rpartition(".")[2])
+        if name not in contents or kind is None:
+            raise web.HTTPNotFound
+        return web.Response(body=contents[name], content_type=kind, charset="utf-8")
+
+    return routes
+
+
+def _api(owners: Owners, parts: Parts) -> web.RouteTableDef:
+    routes = web.RouteTableDef()
+    routes.get("/api/target")(Targeting(parts).answer)
+    routes.get("/api/partitions/{number:[0-9]{1,6}}/{part}")(parts.answer)
+
+    @routes.get("/api/fleet")
+    async def fleet(request: web.Request) -> web.Response:
+        return json_response(await fleet_document(parts, owners.site, request.query))
+
+    # The id is not in the path, where a browser would take `..` for a step up.
+    @routes.get("/api/home")
+    async def home(request: web.Request) -> web.Response:
+        return await owners.answer(
+            request,
+            text(request.query, "meter_id"),
+            lambda processor, meter: home_document(processor, meter, owners.site.called),
+        )
+
     @routes.get("/api/meters/{meter:.+}/forecast")
     async def forecast(request: web.Request) -> web.Response:
-        try:
-            asked = request.query.get("date")
-            day = None if asked is None else day_number(date.fromisoformat(asked))
-        except ValueError:
-            raise refuse(web.HTTPBadRequest, "write the date as YYYY-MM-DD") from None
+        day = optional_day(request.query)
 
         def standing(processor: Processor, meter: str) -> bytes:
             messages = processor.forecast_messages(meter)
@@ -69,6 +113,6 @@ def _routes(owners: Owners, is_ready: Callable[[], bool]) -> web.RouteTableDef:
             which = "yet" if day is None else "for that date"
             raise refuse(web.HTTPNotFound, f"this meter has no forecast {which}")
 
-        return await owners.answer(request, standing)
+        return await owners.answer(request, request.match_info["meter"], standing)
 
     return routes

@@ -1,0 +1,93 @@
+"""The whole fleet in one document: its outlook, its shapes and its health."""
+
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from core.fleet.clock import day_at, day_date, find_zone
+from core.fleet.results import WARNINGS
+from core.forecast.model import Model
+from core.forecast.train_settings import MAX_CLUSTERS
+from stream_app.worker.ledger import Group, Kind
+from stream_app.worker.site import Site
+from stream_app.worker.web.outlook import choose_day, outlook
+from stream_app.worker.web.parts import SAMPLE_METERS, Part, Parts, coverage
+from stream_app.worker.web.query import Query, optional_day
+
+SCHEMA = 1
+
+
+async def fleet_document(parts: Parts, site: Site, asked: Query) -> dict[str, Any]:
+    day = optional_day(asked)
+    zone = find_zone(asked["timezone"]).key if "timezone" in asked else None
+    states = await parts.gather("state", {}, parts.numbers)
+    zones: Counter[str] = Counter()
+    dates: Counter[int] = Counter()
+    for its_zone, its_day, ahead, homes in (d for state in states.values() for d in state["dates"]):
+        if ahead == 1:
+            zones[its_zone] += homes
+        if zone in (None, its_zone):
+            dates[its_day] += homes
+    clock = zone or max(sorted(zones), key=zones.__getitem__, default=site.settings.timezone)
+    today = day_at(clock, time.time())
+    if day is None:
+        day = choose_day(dates, zones[zone] if zone else zones.total(), today)
+
+    sums = states if day is None else await parts.gather("sums", _on(day), states)
+    groups = [
+        Group(Kind(*kind), homes, {name: np.asarray(each) for name, each in totals.items()})
+        for part in sums.values()
+        for kind, homes, totals in part.get("groups", ())
+        if zone in (None, kind[0])
+    ]
+    forecasts = [group for group in groups if group.kind.days_ahead and group.kind.day == day]
+    meters = sorted(meter for state in states.values() for meter in state["meters"])
+    return {
+        "schema": SCHEMA,
+        "coverage": coverage(parts.numbers, sums),
+        "homes": sum(states[number]["homes"] for number in sums),
+        "timezone": clock,
+        "timezones": dict(zones.most_common()),
+        "today": day_date(today),
+        "dates": {str(day_date(each)): dates[each] for each in sorted(dates)},
+        "outlook": outlook(groups, day, clock) if day is not None and forecasts else None,
+        "shapes": _shapes(forecasts, site.model) if site.model else None,
+        "warnings": {
+            code: sum(int(group.sums["warnings"][bit]) for group in forecasts)
+            for bit, code in enumerate(WARNINGS)
+        },
+        "workers": _workers(states),
+        "some_meters": meters[:SAMPLE_METERS],
+    }
+
+
+def _on(day: int) -> Query:
+    return {"date": str(day_date(day))}
+
+
+def _shapes(forecasts: list[Group], model: Model) -> dict[str, Any]:
+    """Another model's cluster numbers mean other shapes, so its forecasts are not counted."""
+    codebook = model.codebook
+    ours = [group for group in forecasts if group.kind.model_id == model.model_id]
+    homes = np.zeros((codebook.periods, MAX_CLUSTERS), np.int64)
+    for group in ours:
+        homes += group.sums["clusters"].reshape(homes.shape)
+    return {
+        "model_id": model.model_id,
+        "homes": sum(group.homes for group in ours),
+        "prototypes": codebook.prototypes.round(4),
+        "predicted": homes[:, : codebook.clusters].tolist(),
+    }
+
+
+def _workers(states: dict[int, Part]) -> list[dict[str, Any]]:
+    workers: dict[str, dict[str, Any]] = {}
+    for number, state in states.items():
+        blank = {"partitions": [], "homes": 0, "lag": 0}
+        worker = workers.setdefault(state["worker"]["url"], state["worker"] | blank)
+        worker["partitions"].append(number)
+        worker["homes"] += state["homes"]
+        worker["lag"] += state["lag"]
+    return [workers[url] for url in sorted(workers)]

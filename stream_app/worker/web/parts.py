@@ -1,0 +1,175 @@
+"""Each partition's part of an answer about the whole fleet, from whichever worker holds it.
+
+Parts are asked for by partition, never by worker. Two workers that both believe they hold a
+partition, as in a rebalance, therefore cannot have its homes counted twice.
+"""
+
+import asyncio
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import orjson
+from aiohttp import web
+from yarl import URL
+
+from core.response.candidates import Candidates
+from core.response.events import Window
+from stream_app.worker.digest import RECENT_DAYS
+from stream_app.worker.processor import Processor
+from stream_app.worker.web import query
+from stream_app.worker.web.access import json_response
+from stream_app.worker.web.owners import Owners, try_later
+from stream_app.worker.web.query import Query
+
+PART_SECONDS = 10
+"""How long a partition may take before its part counts as missing."""
+FILL_WAIT_SECONDS = 1.0
+"""A request waits this long for digests to fill, so that a small fleet's first answer is whole."""
+CANDIDATE_HOMES = 16_384
+SAMPLE_METERS = 3
+
+Part = dict[str, Any]
+log = logging.getLogger(__name__)
+
+
+class Parts:
+    def __init__(self, owners: Owners) -> None:
+        self._owners = owners
+        self.numbers = range(owners.site.wiring.owners)
+        self._makers = {"state": self._state, "sums": self._sums, "candidates": self._candidates}
+        self._filling: asyncio.Task[None] | None = None
+
+    async def gather(self, name: str, asked: Query, numbers: Iterable[int]) -> dict[int, Part]:
+        """The parts of those partitions that answer."""
+        asking = {number: self.fetch(name, asked, number) for number in numbers}
+        parts = zip(asking, await asyncio.gather(*asking.values()), strict=True)
+        return {number: part for number, part in parts if part is not None}
+
+    async def fetch(self, name: str, asked: Query, number: int) -> Part | None:
+        owners = self._owners
+        with suppress(web.HTTPServiceUnavailable, TimeoutError, orjson.JSONDecodeError):
+            async with asyncio.timeout(PART_SECONDS):
+                if number in owners.partitions.held:
+                    return await self._makers[name](number, asked)
+                if (worker := owners.urls().get(number)) is None:
+                    return None
+                route = URL(f"/api/partitions/{number}/{name}").with_query(asked)
+                answer = await owners.relay(worker, route)
+            if answer.status == web.HTTPOk.status_code and isinstance(answer.body, bytes):
+                return orjson.loads(answer.body)
+        return None
+
+    async def answer(self, request: web.Request) -> web.Response:
+        """Give another worker a part, if its partition is held here."""
+        make = self._makers.get(request.match_info["part"])
+        if make is None:
+            raise web.HTTPNotFound
+        return json_response(await make(int(request.match_info["number"]), request.query))
+
+    def stop(self) -> None:
+        if self._filling:
+            self._filling.cancel()
+
+    async def _state(self, number: int, _: Query) -> Part:
+        def read(processor: Processor) -> Part:
+            return {
+                "homes": len(processor.engine),
+                "unread": processor.digest.unread,
+                "dates": processor.digest.dates(),
+                "meters": processor.digest.some_meters(SAMPLE_METERS),
+            }
+
+        await self._fill_a_while()
+        return await self._owners.read(number, read) | self._measurements(number)
+
+    async def _sums(self, number: int, asked: Query) -> Part:
+        day = query.day(asked)
+
+        def read(processor: Processor) -> Part:
+            first_day = day - RECENT_DAYS - processor.engine.settings.horizon_days + 1
+            groups = processor.digest.groups(first_day, day)
+            return {
+                "unread": processor.digest.unread,
+                "groups": [(tuple(group.kind), group.homes, group.sums) for group in groups],
+            }
+
+        return await self._owners.read(number, read)
+
+    async def _candidates(self, number: int, asked: Query) -> Part:
+        day, window = query.day(asked), Window.parse(query.text(asked, "hours"))
+        found: list[Candidates] = []
+        states = set()
+
+        def read(first: int, processor: Processor) -> bool:
+            digest, rows = processor.digest, slice(first, first + CANDIDATE_HOMES)
+            states.add((digest, digest.unread))
+            found.extend(digest.candidates(day, window, rows))
+            return rows.stop < digest.rows
+
+        await self._fill_a_while()
+        first = 0
+        while await self._owners.read(number, partial(read, first)):
+            first += CANDIDATE_HOMES
+        if len({digest for digest, _ in states}) > 1:  # The partition was restored meanwhile.
+            raise try_later()
+        return {
+            "unread": max(unread for _, unread in states),
+            "candidates": [each.columns() for each in found],
+        }
+
+    async def _fill_a_while(self) -> None:
+        if self._filling is None or self._filling.done():
+            self._filling = asyncio.create_task(self._fill())
+        await asyncio.wait([self._filling], timeout=FILL_WAIT_SECONDS)
+
+    async def _fill(self) -> None:
+        """One slice at a time, so that readings never wait behind more than one."""
+
+        def fill(processor: Processor) -> int:
+            if processor.digest.unread:
+                processor.digest.fill()
+            return processor.digest.unread
+
+        for partition in list(self._owners.partitions.held.values()):
+            try:
+                while partition.lease:
+                    if await partition.lease.work(fill) == 0:
+                        break
+            except Exception:
+                log.exception("partition %d cannot be read for the page", partition.number)
+
+    def _measurements(self, number: int) -> Part:
+        """What /metrics says of this partition and its worker."""
+        values: dict[str, float] = {}
+        rejected: Counter[str] = Counter()
+        for family in self._owners.site.metrics.registry.collect():
+            for sample in family.samples:
+                name = sample.name.removeprefix("shapecast_")
+                if name == "rejected_total" and sample.value:
+                    rejected[sample.labels["reason"]] = int(sample.value)
+                elif sample.labels.get("partition", str(number)) == str(number):
+                    values[name] = sample.value
+        worker = {
+            "url": self._owners.settings.url,
+            "readings": int(values["readings_total"]),
+            "rejected": dict(rejected),
+            **{name: values.get(f"forecast_{name}", math.nan) for name in ("skill", "coverage")},
+        }
+        return {"lag": int(values.get("consumer_lag", 0)), "worker": worker}
+
+
+def coverage(numbers: range, parts: dict[int, Part]) -> dict[str, Any]:
+    """How much of the fleet an answer made of these parts covers."""
+    missing = [number for number in numbers if number not in parts]
+    unread = sum(part["unread"] for part in parts.values())
+    return {
+        "complete": not missing and not unread,
+        "partitions": len(numbers),
+        "missing_partitions": missing,
+        "unread_homes": unread,
+    }
