@@ -1,6 +1,7 @@
 """The forecast methods by name."""
 
 from core.errors import InputError
+from core.forecast.blend import BlendForecaster
 from core.forecast.interface import Forecaster
 from core.forecast.model import Model
 from core.forecast.paper import PaperForecaster
@@ -15,4 +16,4 @@ def make_forecaster(method: str, model: Model | None) -> Forecaster:
         raise InputError(f"unknown method {method!r}: use {' or '.join(METHODS)}")
     if model is None:
         return ProfileForecaster()
-    return PaperForecaster(model)
+    return BlendForecaster(model) if method == "blend" else PaperForecaster(model)

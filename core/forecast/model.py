@@ -9,6 +9,8 @@ from typing import Self
 from core.arrays import HOURS, Floats
 from core.errors import InputError
 from core.forecast import model_file
+from core.forecast.features import MEMORY_DAYS
+from core.forecast.network import Network
 from core.forecast.train_settings import MAX_CLUSTERS
 from core.shapes.codebook import Codebook
 
@@ -20,6 +22,9 @@ class Model:
     codebook: Codebook
     frequencies: Floats
     """Day types x periods x clusters: the last resort of the Markov back-off."""
+    network: Network
+    trained_days: int
+    """The longest history that the network was shown."""
 
     @cached_property
     def model_id(self) -> str:
@@ -28,7 +33,8 @@ class Model:
 
     def to_bytes(self) -> bytes:
         arrays = {"prototypes": self.codebook.prototypes, "frequencies": self.frequencies}
-        return model_file.pack({"smoothing": float(self.codebook.smoothing)}, arrays)
+        settings = {"smoothing": float(self.codebook.smoothing), "trained_days": self.trained_days}
+        return model_file.pack(settings, arrays | self.network._asdict())
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
@@ -36,12 +42,17 @@ class Model:
         settings, arrays = model_file.unpack(content)
         try:
             codebook = _codebook(arrays["prototypes"], settings["smoothing"])
-            frequencies = arrays["frequencies"]
+            frequencies, trained_days = arrays["frequencies"], settings["trained_days"]
+            network = Network(*(arrays[name] for name in Network._fields))
         except KeyError as error:
             raise model_file.damaged(f"it lacks {error}") from None
         if frequencies.shape != (2, *codebook.prototypes.shape[:2]) or frequencies.min() <= 0:
             raise model_file.damaged("its frequencies do not fit its prototypes")
-        return cls(codebook, frequencies)
+        if not network.is_well_formed():
+            raise model_file.damaged("its network's layers do not fit together")
+        if not isinstance(trained_days, int) or not 0 <= trained_days <= MEMORY_DAYS:
+            raise model_file.damaged(f"its trained_days is not 0 to {MEMORY_DAYS}")
+        return cls(codebook, frequencies, network, trained_days)
 
     def save(self, path: str | PathLike[str]) -> None:
         Path(path).write_bytes(self.to_bytes())

@@ -1,0 +1,118 @@
+"""Which of a home's past days tomorrow should resemble, and what those days held."""
+
+import numpy as np
+from numba import njit
+
+from core.arrays import HOURS, Floats, Ints
+from core.forecast.experts import SATURDAY
+from core.forecast.hour_lanes import HOUR_BITS, Day, greatest, magnitude, mean, times
+from core.shapes.lanes import (
+    LANES,
+    add,
+    below,
+    least,
+    load,
+    multiply_add,
+    spread,
+    store,
+    subtract,
+    total,
+    where,
+)
+
+# Three ways to weigh a past day, all favouring recent days of the same type.
+SIMILAR, RECENT, SAME_NIGHT = range(3)
+"""Its eve was like the last day; nothing more; its eve ended as the last day did."""
+VIEWS = 3
+
+# Each view's summary of an hour: the weighted mean, then the mean over each band of quantiles.
+BANDS = ((0.04, 0.16), (0.2, 0.4), (0.42, 0.58), (0.6, 0.8), (0.84, 0.96))
+MEAN, LOW, MEDIAN, HIGH = 0, 1, 3, 5
+SUMMARIES = 1 + len(BANDS)
+
+_LATENESS = np.pad(np.arange(6, HOURS + 6) / 420, (0, LANES - HOURS)).astype(np.float32)
+"""Sums to 1 over a day, and favours its last hours."""
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def weigh(
+    days: Floats,
+    usable: Ints,
+    weekdays: Ints,
+    target_weekday: int,
+    lead: int,
+    unit: float,
+    weights: Floats,
+) -> None:
+    """Fill VIEWS x usable days of `weights`, each view summing to 1.
+
+    A day's eve is the day `lead` before it, as the last day is to the day to come.
+    """
+    newest, count = usable[-1], len(usable)
+    last, lateness = load(days, newest), load(_LATENESS.copy(), 0)
+    quickly = steadily = slowly = 1.0
+    for place in range(count - 1, -1, -1):
+        day = usable[place]
+        eve = day - lead
+        apart = night = 1.3 * unit
+        if eve >= 0 and not np.isnan(days[eve * LANES]):
+            gaps = magnitude(subtract(load(days, eve), last))
+            apart = total(multiply_add(gaps, lateness, spread(0.0)))
+            night = total(where(1 << HOURS - 1, gaps, spread(0.0))) / 3
+            night += total(where(3 << HOURS - 2, gaps, spread(0.0))) / 3
+        itself = mean(magnitude(subtract(load(days, day), last))) if day < newest else 0.8 * apart
+        kind = 2.0 if weekdays[day] == target_weekday else 1.0
+        kind *= 1.0 if (weekdays[day] >= SATURDAY) == (target_weekday >= SATURDAY) else 0.45
+        prior = kind * (steadily + 0.5 * slowly)
+        weights[SIMILAR, place] = prior / ((0.7 * apart + 0.3 * itself) / unit + 0.1) ** 3
+        weights[RECENT, place] = kind * (quickly + 0.25 * slowly * slowly)
+        weights[SAME_NIGHT, place] = prior / ((0.7 * night + 0.3 * apart) / unit + 0.05) ** 2
+        quickly, steadily, slowly = 0.8 * quickly, 0.88 * steadily, 0.98 * slowly
+    for view in range(VIEWS):
+        whole = 0.0
+        for place in range(count):
+            whole += weights[view, place]
+        for place in range(count):
+            weights[view, place] /= whole
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def summarise(
+    days: Floats, usable: Ints, weights: Floats, base: Day, ranks: Floats, out: Floats, at: int
+) -> None:
+    """Write each view's SUMMARIES, as differences from `base`, to the slots of `out` from `at`."""
+    _rank(days, usable, weights, ranks)
+    for view in range(VIEWS):
+        first = at + view * SUMMARIES
+        for slot in range(SUMMARIES):
+            store(out, first + slot, spread(0.0))
+        for place, day in enumerate(usable):
+            value, weight = subtract(load(days, day), base), spread(weights[view, place])
+            store(out, first, multiply_add(value, weight, load(out, first)))
+            begins = load(ranks, place * VIEWS + view)
+            ends = add(begins, weight)
+            for band, (low, high) in enumerate(BANDS):
+                overlap = subtract(least(ends, spread(high)), greatest(begins, spread(low)))
+                share = times(greatest(overlap, spread(0.0)), 1 / (high - low))
+                slot = first + 1 + band
+                store(out, slot, multiply_add(value, share, load(out, slot)))
+
+
+@njit(cache=True, nogil=True)
+def _rank(days: Floats, usable: Ints, weights: Floats, ranks: Floats) -> None:
+    """For each day, view and hour: the weight of the days that are lower. Ties go by age.
+
+    Comparing every pair of days, all hours at once, is faster than 24 sorts.
+    """
+    for place, day in enumerate(usable):
+        value = load(days, day)
+        similar = recent = night = spread(0.0)
+        for other_place in range(len(usable)):
+            other = load(days, usable[other_place])
+            lower = below(value, other) ^ HOUR_BITS if other_place < place else below(other, value)
+            similar = where(lower, add(similar, spread(weights[SIMILAR, other_place])), similar)
+            recent = where(lower, add(recent, spread(weights[RECENT, other_place])), recent)
+            night = where(lower, add(night, spread(weights[SAME_NIGHT, other_place])), night)
+        store(ranks, place * VIEWS + SIMILAR, similar)
+        store(ranks, place * VIEWS + RECENT, recent)
+        store(ranks, place * VIEWS + SAME_NIGHT, night)

@@ -1,0 +1,141 @@
+"""Simple forecasts of a home's next day, and the mix of them that has served that home best."""
+
+import numpy as np
+from numba import njit
+
+from core.arrays import HOURS, Doubles, Floats, Ints
+from core.forecast.hour_lanes import Day, level, magnitude, mean, times, toward
+from core.shapes.lanes import LANES, add, load, multiply_add, spread, store, subtract, total
+
+SATURDAY = 5
+
+# Slots of the workspace. The experts are differences from BASE, in kWh.
+LAST_DAY, FAST, LIKE_DAYS, SAME_WEEKDAY, SLOW, NEIGHBOURS, LAST_LEVEL = range(7)
+EXPERTS = 7
+RECENT_LIKE_DAYS, FASTEST, MIX, BASE, DEVIATION = range(EXPERTS, EXPERTS + 5)
+_FAST_MEAN, _SLOW_MEAN, _FASTEST_MEAN, _NEIGHBOUR_MEAN = range(DEVIATION + 1, DEVIATION + 5)
+# Means of weekdays and of rest days, at two rates; then of each day of the week.
+_LIKE, _RECENT_LIKE, _WEEKDAYS = _NEIGHBOUR_MEAN + 1, _NEIGHBOUR_MEAN + 3, _NEIGHBOUR_MEAN + 5
+_PRODUCTS = _WEEKDAYS + 7
+SLOTS = _PRODUCTS + EXPERTS * (EXPERTS + 1)
+
+PRIOR = (0.05, 0.2, 0.5, 0.2, 0.3, 0.15, 0.15)
+"""Each expert's weight in a home of which nothing is known."""
+_PRIOR_DAYS = 8
+_FORGETTING = 0.98
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def consult(
+    days: Floats, usable: Ints, weekdays: Ints, target_weekday: int, work: Floats, mix: Doubles
+) -> tuple[float, float, float, float, float]:
+    """Replay a home's `usable` slots of `days`, scoring each expert on the day that followed.
+
+    Leaves the experts for the day to come in `work` and their weights in `mix`. Returns, in kWh,
+    the mean load and BASE's mean absolute error: overall, lately, in the long run, and as an RMS.
+    """
+    for slot in range(SLOTS):
+        store(work, slot, spread(0.0))
+    counts = np.zeros(_PRODUCTS)
+    size = size_count = lately = lately_count = long_run = squares = 0.0
+    for seen, day in enumerate(usable):
+        actual, weekday = load(days, day), weekdays[day]
+        if seen:
+            _advise(days, usable[seen - 1], weekday, counts, work)
+            error = subtract(actual, load(work, BASE))
+            if seen > 2:
+                _score(work, error, _FORGETTING ** (len(usable) - seen))
+            miss = mean(magnitude(error))
+            _update(work, counts, DEVIATION, magnitude(error), 0.95)
+            lately_count = 0.6 * lately_count + 1
+            lately += (miss - lately) / lately_count
+            long_run += (miss - long_run) / seen
+            squares += (mean(multiply_add(error, error, spread(0.0))) - squares) / counts[DEVIATION]
+        size_count = 0.95 * size_count + 1
+        size += (mean(magnitude(actual)) - size) / size_count
+        rest, first = int(weekday >= SATURDAY), day * LANES
+        for hour in range(HOURS):
+            before, after = (hour or HOURS) - 1, hour + 1 if hour + 1 < HOURS else 0
+            work[MIX * LANES + hour] = days[first + before] + days[first + after]
+        _update(work, counts, _NEIGHBOUR_MEAN, times(load(work, MIX), 0.5), 0.9)
+        _update(work, counts, BASE, actual, 0.9)
+        _update(work, counts, _FASTEST_MEAN, actual, 0.5)
+        _update(work, counts, _FAST_MEAN, actual, 0.75)
+        _update(work, counts, _SLOW_MEAN, actual, 0.97)
+        _update(work, counts, _LIKE + rest, actual, 0.97)
+        _update(work, counts, _RECENT_LIKE + rest, actual, 0.85)
+        _update(work, counts, _WEEKDAYS + weekday, actual, 0.85)
+
+    _advise(days, usable[-1], target_weekday, counts, work)
+    # Until errors have been seen, a share of the load stands in for them.
+    deviation = toward(load(work, DEVIATION), level(0.4 * size), 0.5 ** (len(usable) - 1))
+    store(work, DEVIATION, deviation)
+    _fit_mix(work, _PRIOR_DAYS * HOURS * mean(deviation) ** 2 + 1e-20, mix)
+    mixed = spread(0.0)
+    for expert in range(EXPERTS):
+        mixed = add(mixed, times(load(work, expert), mix[expert]))
+    store(work, MIX, mixed)
+    return size, mean(deviation), lately, long_run, np.sqrt(squares)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _update(work: Floats, counts: Doubles, slot: int, day: Day, decay: float) -> None:
+    """Add a day to the decayed mean in `slot`."""
+    counts[slot] = decay * counts[slot] + 1
+    store(work, slot, toward(load(work, slot), day, 1 / counts[slot]))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _advise(days: Floats, last_day: int, weekday: int, counts: Doubles, work: Floats) -> None:
+    base, rest = load(work, BASE), int(weekday >= SATURDAY)
+    last = subtract(load(days, last_day), base)
+    store(work, LAST_DAY, last)
+    store(work, LAST_LEVEL, level(mean(last)))
+    for expert, slot in (
+        (FASTEST, _FASTEST_MEAN),
+        (FAST, _FAST_MEAN),
+        (SLOW, _SLOW_MEAN),
+        (NEIGHBOURS, _NEIGHBOUR_MEAN),
+    ):
+        store(work, expert, subtract(load(work, slot), base))
+    # A mean of few days is shrunk toward the mean of all days at a like rate.
+    for expert, slot, everyday in (
+        (LIKE_DAYS, _LIKE + rest, _SLOW_MEAN),
+        (SAME_WEEKDAY, _WEEKDAYS + weekday, _SLOW_MEAN),
+        (RECENT_LIKE_DAYS, _RECENT_LIKE + rest, BASE),
+    ):
+        difference = subtract(load(work, slot), load(work, everyday))
+        store(work, expert, times(difference, counts[slot] / (counts[slot] + 1)))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _score(work: Floats, error: Day, weight: float) -> None:
+    """Add a day to the normal equations, whose last column is the right-hand side."""
+    for row in range(EXPERTS):
+        weighted, first = times(load(work, row), weight), _PRODUCTS + row * (EXPERTS + 1)
+        for column in range(row, EXPERTS + 1):
+            other = load(work, column) if column < EXPERTS else error
+            store(work, first + column, multiply_add(weighted, other, load(work, first + column)))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fit_mix(work: Floats, ridge: float, mix: Doubles) -> None:
+    """Ridge regression toward PRIOR, by elimination on the upper triangle."""
+    system = np.empty((EXPERTS, EXPERTS + 1))
+    for row in range(EXPERTS):
+        for column in range(row, EXPERTS + 1):
+            system[row, column] = total(load(work, _PRODUCTS + row * (EXPERTS + 1) + column))
+        # The sums are float32, so the ridge must also outweigh their rounding.
+        pull = ridge + 1e-5 * system[row, row]
+        system[row, row] += pull
+        system[row, EXPERTS] += pull * PRIOR[row]
+    for pivot in range(EXPERTS):
+        for row in range(pivot + 1, EXPERTS):
+            factor = system[pivot, row] / system[pivot, pivot]
+            for column in range(row, EXPERTS + 1):
+                system[row, column] -= factor * system[pivot, column]
+    for row in range(EXPERTS - 1, -1, -1):
+        rest = system[row, EXPERTS]
+        for column in range(row + 1, EXPERTS):
+            rest -= system[row, column] * mix[column]
+        mix[row] = rest / system[row, row]

@@ -1,0 +1,128 @@
+"""The blend's networks: small, shared by all hours, and run with an hour in each SIMD lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from core.arrays import HOURS, Floats
+from core.forecast.features import DAILY, HOURLY, OUTPUTS
+from core.forecast.hour_lanes import greatest
+from core.shapes.lanes import LANES, add, least, load, multiply_add, new_slots, spread, store
+
+BLOCK = 4
+"""Units computed together, in registers. A layer's width is a multiple of it."""
+
+
+class Network(NamedTuple):
+    """An ensemble whose outputs are summed. All but the ranges start with an axis of members."""
+
+    hourly_range: Floats
+    """2 x HOURLY: inputs are held to the least and the most seen in training."""
+    daily_range: Floats
+    hourly_weights: Floats
+    daily_weights: Floats
+    hour_biases: Floats
+    hidden_weights: Floats
+    hidden_biases: Floats
+    output_weights: Floats
+    output_biases: Floats
+    direct_weights: Floats
+    """From the hourly inputs straight to the outputs."""
+
+    def is_well_formed(self) -> bool:
+        if self.hidden_weights.ndim != 3:
+            return False
+        members, wide, narrow = self.hidden_weights.shape
+        expected = [(2, HOURLY), (2, DAILY)] + [
+            (members, *shape) for shape in layer_shapes(wide, narrow)
+        ]
+        return [array.shape for array in self] == expected and wide % BLOCK == narrow % BLOCK == 0
+
+
+def layer_shapes(wide: int, narrow: int) -> list[tuple[int, ...]]:
+    """The shapes of one member's arrays, in the order of Network's fields."""
+    return [
+        (HOURLY, wide),
+        (DAILY, wide),
+        (HOURS, wide),
+        (wide, narrow),
+        (narrow,),
+        (narrow, OUTPUTS),
+        (OUTPUTS,),
+        (HOURLY, OUTPUTS),
+    ]
+
+
+def corrections(network: Network, hourly: Floats, daily: Floats) -> Floats:
+    """Rows x OUTPUTS x 24: what to add to the rough forecasts. Not BLAS, whose rounding varies."""
+    return _run(hourly, daily, *network)
+
+
+@njit(cache=True, nogil=True)
+def _run(
+    hourly: Floats,
+    daily: Floats,
+    hourly_range: Floats,
+    daily_range: Floats,
+    hourly_weights: Floats,
+    daily_weights: Floats,
+    hour_biases: Floats,
+    hidden_weights: Floats,
+    hidden_biases: Floats,
+    output_weights: Floats,
+    output_biases: Floats,
+    direct_weights: Floats,
+) -> Floats:
+    members, wide, narrow = hidden_weights.shape
+    result = np.empty((len(hourly), OUTPUTS, HOURS), np.float32)
+    inputs, first, second = new_slots(HOURLY), new_slots(wide), new_slots(narrow)
+    outputs, biases, shift = (
+        new_slots(OUTPUTS),
+        new_slots(members * wide),
+        np.empty(wide, np.float32),
+    )
+    for member, hour, unit in np.ndindex(members, HOURS, wide):
+        biases[(member * wide + unit) * LANES + hour] = hour_biases[member, hour, unit]
+    for row in range(len(hourly)):
+        given = hourly[row].reshape(-1)
+        for slot in range(HOURLY):
+            held = greatest(load(given, slot), spread(hourly_range[0, slot]))
+            store(inputs, slot, least(held, spread(hourly_range[1, slot])))
+        for unit in range(OUTPUTS):
+            store(outputs, unit, spread(0.0))
+        for member in range(members):
+            shift[:] = 0
+            for source in range(DAILY):
+                value = min(max(daily[row, source], daily_range[0, source]), daily_range[1, source])
+                for unit in range(wide):
+                    shift[unit] += value * daily_weights[member, source, unit]
+            for unit in range(wide):
+                store(first, unit, add(load(biases, member * wide + unit), spread(shift[unit])))
+            for unit in range(narrow):
+                store(second, unit, spread(hidden_biases[member, unit]))
+            for unit in range(OUTPUTS):
+                store(outputs, unit, add(load(outputs, unit), spread(output_biases[member, unit])))
+            _add_layer(inputs, hourly_weights[member], first, 0.0)
+            _add_layer(first, hidden_weights[member], second, 0.0)
+            _add_layer(second, output_weights[member], outputs, -np.inf)
+            _add_layer(inputs, direct_weights[member], outputs, -np.inf)
+        for unit, hour in np.ndindex(OUTPUTS, HOURS):
+            result[row, unit, hour] = outputs[unit * LANES + hour]
+    return result
+
+
+@njit(cache=True, nogil=True)
+def _add_layer(inputs: Floats, weights: Floats, units: Floats, floor: float) -> None:
+    """units = max(units + inputs @ weights, floor)."""
+    for block in range(weights.shape[1] // BLOCK):
+        at = block * BLOCK
+        a, b, c, d = load(units, at), load(units, at + 1), load(units, at + 2), load(units, at + 3)
+        for source in range(weights.shape[0]):
+            value = load(inputs, source)
+            a = multiply_add(value, spread(weights[source, at]), a)
+            b = multiply_add(value, spread(weights[source, at + 1]), b)
+            c = multiply_add(value, spread(weights[source, at + 2]), c)
+            d = multiply_add(value, spread(weights[source, at + 3]), d)
+        for offset, value in enumerate((a, b, c, d)):
+            store(units, at + offset, greatest(value, spread(floor)))
