@@ -1,14 +1,12 @@
 """A Shapecast installation under measurement: its topics, its seeded state and its worker."""
 
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
 import orjson
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, IsolationLevel, TopicPartition
@@ -20,7 +18,7 @@ from benchmarks.stream.seeding import seeded_state
 from core.errors import OperationError
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
-from stream_app.jobs.broker import free_port
+from stream_app.jobs.worker_process import WorkerProcess
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.topics import TopicSettings, ensure_topics
 
@@ -63,12 +61,11 @@ class Site:
     @contextmanager
     def worker(self) -> Iterator[Contender]:
         """`shapecast worker` with its defaults and an empty disk, once it is ready."""
-        port, data = free_port(), self.folder / "data"
-        command = [sys.executable, "-m", "stream_app", "worker", f"--web-port={port}"]
-        command += [f"--broker={self.kafka.broker}", f"--prefix={self.kafka.prefix}"]
-        command += [f"--model={self.folder / 'model'}", f"--data-dir={data}"]
-        with Contender(command, self.folder / "worker.log") as worker:
-            worker.wait_until(partial(_is_ready, port))
+        data = self.folder / "worker"
+        flags = [f"--broker={self.kafka.broker}", f"--prefix={self.kafka.prefix}"]
+        running = WorkerProcess([*flags, f"--model={self.folder / 'model'}"], data)
+        with Contender(running.process) as worker:
+            worker.wait_until(lambda: running.get("/readyz")[0] == 200)
             yield worker
         shutil.rmtree(data)
 
@@ -141,12 +138,7 @@ class Site:
                         and bool(forecast["pld"]["kwh"])
                     )
         if found != expected:
-            raise OperationError(f"only {found:,} of {expected:,} full forecasts were published")
-
-
-def _is_ready(port: int) -> bool:
-    try:
-        with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/readyz", timeout=5):
-            return True
-    except OSError:
-        return False
+            raise OperationError(
+                f"{found:,} of {expected:,} forecasts came in time, by {wanted[0]} "
+                "and from a full history"
+            )

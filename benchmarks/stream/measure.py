@@ -34,8 +34,8 @@ class Round:
 class Contender:
     """A program under measurement, which runs until the `with` block ends."""
 
-    def __init__(self, command: Sequence[str], log: Path) -> None:
-        self._program = Tethered(command, log, environment={"PYTHONUNBUFFERED": "1"})
+    def __init__(self, program: Tethered) -> None:
+        self._program = program
         keeper = psutil.Process(self._program.pid)
         self.wait_until(keeper.children)
         (self._process,) = keeper.children()

@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks.stream import load
 from benchmarks.stream.measure import Contender, Round
 from stream_app.jobs.broker_install import KAFKA_VERSION, LOGGER_ARTIFACT, find_java, resolve_jars
+from stream_app.jobs.tether import Tethered
 
 
 def python_peer(module: str) -> list[str]:
@@ -53,7 +54,7 @@ def run_peer(name: str, broker: str, folder: Path, homes: int, rounds: int) -> l
     gate, hours = load.Gate(broker, topic), load.hourly_messages(homes)
     job = [broker, name, topic, str(folder / name), str(readings)]
     results = []
-    with Contender([*peer.command(), *job], folder / f"{name}.log") as contender:
+    with Contender(Tethered([*peer.command(), *job], folder / f"{name}.log")) as contender:
         for number in range(1, rounds + 2):
             gate.fill(islice(hours, peer.hours))
             done = partial(contender.said, f"handled {number * readings}")

@@ -16,6 +16,7 @@ from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
 from stream_app.jobs.simulator import fleet_runs, meter_ids, simulate
 from stream_app.kafka.partitioning import partitions_of
+from stream_app.worker.changelog import CHECKPOINT_KEY, Checkpoint
 
 HISTORY_DAYS = EngineSettings().history_days
 
@@ -43,7 +44,7 @@ def seeded_state(homes: int, model: Model) -> Iterator[State]:
             yield partition, _drain(stores[partition])
     for partition, engine in enumerate(engines):
         engine.flush()
-        yield partition, _drain(stores[partition])
+        yield partition, _drain(stores[partition]) | {CHECKPOINT_KEY: Checkpoint().encode()}
 
 
 def _give_history(engine: Engine, meters: list[str], kwh: np.ndarray, days: Sequence[int]) -> None:
