@@ -265,7 +265,7 @@ class Engine:
         homes["codes"][:] = UNENCODED
         homes["revision"][:] += 1
         step = self._issue(homes)
-        step.days = closed_days(homes, ~np.isnan(homes["kwh"]).all(2))
+        step.days = closed_days(homes, np.logical_not(np.isnan(homes["kwh"]).all(2)))
         return step
 
 

@@ -28,7 +28,7 @@ def _murmur2(joined: Flags, keys: int) -> Ints:
         while at < end:
             size, word = min(end - at, 4), 0
             for byte in range(size):
-                word |= np.int64(joined[at + byte]) << 8 * byte
+                word |= int(joined[at + byte]) << 8 * byte
             if size == 4:
                 word = word * _MULTIPLIER & _WORD
                 word = (word ^ word >> 24) * _MULTIPLIER & _WORD

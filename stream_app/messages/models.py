@@ -75,7 +75,7 @@ class Registry:
 
     def newest_usable(self) -> tuple[Model | None, Activation | None, list[str]]:
         """The active model or else the newest before it that opens, and why any was passed over."""
-        refusals = []
+        refusals: list[str] = []
         for activation in reversed(self.activations):
             try:
                 return self.open(activation.model_id), activation, refusals

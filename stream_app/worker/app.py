@@ -3,8 +3,6 @@
 from collections.abc import AsyncIterable
 from typing import Any
 
-from faust.types.tuples import TP
-
 from stream_app.kafka.cluster import Kafka
 from stream_app.worker.blocks import Block
 from stream_app.worker.faust_internals import BlockApp
@@ -29,10 +27,11 @@ def build_app(kafka: Kafka, settings: WorkerSettings, partitions: Partitions) ->
         async for block in blocks:
             await partitions.process(block)
 
-    async def on_revoked(_: BlockApp, revoked: set[TP], **__: Any) -> None:
+    async def on_revoked(*_: Any, **__: Any) -> None:
         await partitions.hand_over(settings.session_timeout)
 
-    async def on_assigned(_: BlockApp, assigned: set[TP], **__: Any) -> None:
+    async def on_assigned(*_: Any, **__: Any) -> None:
+        assigned = app.consumer.assignment()
         await partitions.assign({place.partition for place in assigned}, app.consumer_generation_id)
 
     app.on_partitions_revoked.connect(on_revoked)

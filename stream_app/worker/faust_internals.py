@@ -8,10 +8,12 @@ committing and recovering in bulk instead.
 import asyncio
 import logging
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer
+from faust.app.base import BootStrategy
+from faust.assignor import PartitionAssignor
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, ConsumerMessage
@@ -137,7 +139,7 @@ class _BlockSchema(faust.Schema):
         return message.value
 
 
-class _ConsumerOnly(faust.App.BootStrategy):  # type: ignore[name-defined]
+class _ConsumerOnly(BootStrategy):
     enable_kafka_producer = False
     # Faust's own web server would expose its table and debug routes.
     enable_web = False
@@ -190,6 +192,8 @@ class BlockApp(faust.App):
         """Which worker holds each partition of the readings."""
         return {
             partition: url
-            for url, topics in self.assignor.external_topics_metadata().items()
+            for url, topics in cast(PartitionAssignor, self.assignor)
+            .external_topics_metadata()
+            .items()
             for partition in topics.get(self.kafka.topics.readings, ())
         }

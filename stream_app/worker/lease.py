@@ -114,7 +114,10 @@ class Lease:
         async with asyncio.timeout(TRANSACTION_SECONDS):
             await producer.begin_transaction()
             checkpoint_offset, *_ = await asyncio.gather(
-                *(send_all(producer, *place, records) for place, records in sends.items()),
+                *(
+                    send_all(producer, to.topic, to.partition, records)
+                    for to, records in sends.items()
+                ),
                 producer.send_offsets_to_transaction({self._input: position}, self._kafka.prefix),
             )
             await producer.commit_transaction()

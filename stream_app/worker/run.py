@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import aiohttp
 
@@ -90,8 +91,11 @@ async def _serve(site: Site, settings: WorkerSettings) -> None:
             upkeep.work_off_backlogs(),
             broadcasts.follow(),
         )
-        endings = [*map(asyncio.ensure_future, (*jobs, stop.wait(), app.until_crashed()))]
-        ended, _ = await asyncio.wait([*endings, partitions.failure], return_when="FIRST_COMPLETED")
+        endings: list[asyncio.Future[Any]] = [
+            asyncio.ensure_future(each)
+            for each in (*jobs, stop.wait(), app.until_crashed(), partitions.failure)
+        ]
+        ended, _ = await asyncio.wait(endings, return_when="FIRST_COMPLETED")
         for task in endings:
             task.cancel()
         faults = [ending.exception() or ending.result() for ending in ended]

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import rocksdict
 
@@ -42,7 +43,7 @@ class Table:
         self.pending_bytes = 0
         self._unlogged = rocksdict.WriteOptions()
         # What a crash loses of the newest writes, the changelog gives back.
-        self._unlogged.disable_wal = True
+        self._unlogged.disable_wal = True  # type: ignore[method-assign, assignment]
         try:
             self._db = rocksdict.Rdict(str(folder), _options())
         except Exception:  # rocksdict raises nothing narrower for a damaged folder.
@@ -50,7 +51,8 @@ class Table:
 
     def get_many(self, keys: Sequence[bytes]) -> list[bytes | None]:
         pending, committing = self._pending, self._committing
-        on_disk = iter(self._db.get([k for k in keys if k not in pending and k not in committing]))
+        unchanged: list[Any] = [k for k in keys if k not in pending and k not in committing]
+        on_disk = iter(self._db.get(unchanged) or ())
         return [
             pending[key]
             if key in pending
