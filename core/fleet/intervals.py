@@ -3,6 +3,9 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
 
 from core.fleet.clock import format_instant
 from core.fleet.intervals_pages import (
@@ -50,7 +53,6 @@ _FAULTS = {
     "too_old": "is older than the {days} days that its home keeps",
     "ambiguous_time": "is a third value for a clock time that came twice: stamp it with an offset",
 }
-REASONS = tuple(_FAULTS)
 
 _CHANNEL = IMPORT | EXPORT | REGISTER
 _READ_WINDOW = 2 * REACH + 3600
@@ -64,17 +66,34 @@ def assemble_hours(
 
     `zones` is each row's effective zone. The result does not depend on how rows are batched.
     """
-    meters = [meter.encode() for meter in readings.meters]
-    starts, flags = readings.start.tolist(), readings.flags.tolist()
-    rows = list(zip(meters, zones, starts, flags, strict=True))
-    pages = Pages(store, (key for row in rows for key in _keys(*row)))
+    meters = list(map(str.encode, readings.meters))
+    starts, kwh, lengths = readings.start.tolist(), readings.kwh.tolist(), readings.minutes.tolist()
+    flags, places = readings.flags.tolist(), list(map(place_of, zones, starts))
+    indexes = [INDEX + meter for meter in meters]
+    keys = [
+        key_prefix(PARTS, place[0]) + meter for place, meter in zip(places, meters, strict=True)
+    ]
+    special = np.flatnonzero(readings.flags & (REGISTER | AMBIGUOUS)).tolist()
+    others = (_other_keys(meters[row], zones[row], starts[row], flags[row]) for row in special)
+    pages = Pages(store, chain(indexes, keys, *others))
     assembly = _Assembly(pages, history_days)
+    ordinary = (readings.flags & ~np.uint8(IMPORT) == 0) & ~np.isnan(readings.kwh)
     refusals = []
-    for row, (timing, minutes, kwh) in enumerate(
-        zip(rows, readings.minutes.tolist(), readings.kwh.tolist(), strict=True)
+    for row, (is_ordinary, (_, hour, seconds), minutes) in enumerate(
+        zip(ordinary.tolist(), places, lengths, strict=True)
     ):
         assembly.row = row
-        if reason := assembly.add(*timing, minutes, kwh):
+        # The next interval of a meter that reports in order. `add` would do the same, slower.
+        if is_ordinary and not seconds % (minutes * 60):
+            part = flags[row], seconds // 60, minutes, ACTUAL, kwh[row]
+            if pages.append(indexes[row], keys[row], hour, part):
+                if seconds + minutes * 60 == 3600:
+                    parts = pages.parts(keys[row], hour)
+                    assembly.note_change(starts[row] - seconds, parts[:-1], parts, False)
+                continue
+        if reason := assembly.add(
+            meters[row], zones[row], starts[row], flags[row], minutes, kwh[row]
+        ):
             cause = _FAULTS[reason].format(minutes=minutes, zone=zones[row], days=history_days)
             reading = f"the reading at {format_instant(starts[row])} from {readings.meters[row]}"
             refusals.append(Refusal(int(readings.origin[row]), reason, f"{reading} {cause}"))
@@ -101,11 +120,9 @@ def forget_intervals(meter: str, store: Store) -> None:
     pages.save()
 
 
-def _keys(meter: bytes, zone: str, start: int, flags: int) -> list[bytes]:
-    """The records that a reading may touch."""
-    if not flags & (REGISTER | AMBIGUOUS):
-        return [INDEX + meter, key_prefix(PARTS, place_of(zone, start)[0]) + meter]
-    keys = [INDEX + meter]
+def _other_keys(meter: bytes, zone: str, start: int, flags: int) -> list[bytes]:
+    """The records that a register read or an ambiguous stamp may touch."""
+    keys = []
     for instant in (start, second_occurrence(zone, start)) if flags & AMBIGUOUS else (start,):
         near = _pages_near(zone, to_the_minute(instant), _READ_WINDOW if flags & REGISTER else 0)
         keys += [key_prefix(kind, page) + meter for page in near for kind in (PARTS, READS)]
@@ -182,14 +199,14 @@ class _Assembly:
         if stored is None and not replaces:
             return
         pages.splice(key, hour, position, replaces, stored)
-        if not parts and part[2] < 60:
-            return
-        only_exports = pages.only_exports(meter)
-        before = net_hour(parts, only_exports)
-        parts[position : position + replaces] = [stored] if stored else []
-        after = net_hour(parts, only_exports)
-        if after != before:
-            self.made.append((self.row, start, *(after or (GAP, math.nan))))
+        changed = parts.copy()
+        changed[position : position + replaces] = [stored] if stored else []
+        self.note_change(start, parts, changed, pages.only_exports(meter))
+
+    def note_change(self, start: int, old: list[Part], new: list[Part], only_exports: bool) -> None:
+        hour = net_hour(new, only_exports)
+        if hour != net_hour(old, only_exports):
+            self.made.append((self.row, start, *(hour or (GAP, math.nan))))
 
     def _withdraw_exports(self, meter: bytes) -> None:
         """The meter turns out to draw energy too, so its export alone was not the net."""

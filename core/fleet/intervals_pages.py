@@ -12,6 +12,7 @@ A page is named by the start of its first hour, in quarter hours since 1970.
 import struct
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import filterfalse
 
 from core.errors import OperationError
 from core.fleet.intervals_rules import Part, hour_start
@@ -31,6 +32,8 @@ _PAGE = struct.Struct("<i")
 _PART = struct.Struct("<BBBBd")
 _READ = struct.Struct("<BHBd")
 _NO_PARTS = bytes([VERSION] + [0] * 24)
+_LATER_HOURS = [bytes(23 - hour) for hour in range(24)]
+_BYTES = [bytes([number]) for number in range(256)]
 _NEW_INDEX = bytes([VERSION, False])
 _QUARTER_HOUR = 900
 
@@ -62,9 +65,9 @@ class Pages:
         self.fetch(keys)
 
     def fetch(self, keys: Iterable[bytes]) -> None:
-        wanted = [key for key in dict.fromkeys(keys) if key not in self._records]
+        wanted = list(filterfalse(self._records.__contains__, dict.fromkeys(keys)))
         found = self._store.get_many(wanted) if wanted else []
-        if any(record[0] != VERSION for record in found if record):
+        if {record[0] for record in found if record} - {VERSION}:
             raise OperationError("the stored intervals were written by a newer Shapecast: upgrade")
         self._records.update(zip(wanted, found, strict=True))
 
@@ -122,6 +125,19 @@ class Pages:
             return []
         first = len(_NO_PARTS) + sum(record[1 : 1 + hour]) * _PART.size
         return list(_PART.iter_unpack(record[first : first + record[1 + hour] * _PART.size]))
+
+    def append(self, index_key: bytes, key: bytes, hour: int, part: Part) -> bool:
+        """Store a part if it sorts last in a page that exists, for a meter that draws energy."""
+        records = self._records
+        record, index = records[key], records[index_key]
+        if not (record and index and index[1] and record.startswith(_LATER_HOURS[hour], 2 + hour)):
+            return False
+        count, packed = record[1 + hour], _PART.pack(*part)
+        if count and packed[:3] <= record[-_PART.size : 3 - _PART.size]:
+            return False
+        records[key] = b"".join((record[: 1 + hour], _BYTES[count + 1], record[2 + hour :], packed))
+        self._changed[key] = None
+        return True
 
     def splice(self, key: bytes, hour: int, position: int, removed: int, part: Part | None) -> None:
         """Take `removed` parts out of an hour at `position`, and put `part` there."""

@@ -62,7 +62,7 @@ def _read_source(source: Source, intake: Intake) -> None:
         return
 
     def text() -> Iterator[str]:
-        return text_blocks(source, intake.options.encoding, intake.say)
+        return text_blocks(source, intake.options.encoding, intake.guess_encoding)
 
     head = next(text())
     opening = head.lstrip()[:200]

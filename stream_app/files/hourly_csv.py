@@ -9,8 +9,8 @@ from core.fleet.readings import ESTIMATED, Readings
 
 HEADER = b"meter_id,timestamp,kwh,quality\n"
 # Spreadsheets run a cell that starts with one of the first four. The readers drop one apostrophe,
-# and stop at ids that look like a number rounded by a spreadsheet.
-_NEEDS_GUARD = r"""^([=+\-@'"\s]|\d([.,]\d+)?[Ee]\+\d+$)"""
+# and otherwise treat an id like 12.0 or 1E+16 as a spreadsheet's work.
+_NEEDS_GUARD = r"""^([=+\-@'"\s]|\d([.,]\d+)?[Ee]\+\d+$|\d+\.0$)"""
 
 
 def write_hourly_csv(batches: Iterable[Readings], file: BinaryIO) -> None:

@@ -1,5 +1,6 @@
 """Where every format's reader leaves its rows."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -34,6 +35,8 @@ ROW = np.dtype(
     ]
 )
 _SOURCES_DESCRIBED = 10
+_NOT_WESTERN = re.compile("[\x80-\xff]{3}|[^ -~\xc0-\xff\xa0\xb0\u0152\u0153\u2013\u2014\u2019]")
+"""What another code page's letters look like when read as Western European."""
 
 
 class Intake:
@@ -48,6 +51,7 @@ class Intake:
         self.rows = Spool(ROW)
         self._numbers: dict[str, int] = {}
         self._said: set[str] = set()
+        self._guessed_encoding = False
 
     @property
     def source(self) -> str:
@@ -55,6 +59,7 @@ class Intake:
 
     def begin(self, name: str) -> None:
         self.sources.append(name)
+        self._guessed_encoding = False
         if len(self.sources) <= _SOURCES_DESCRIBED:
             self._said.clear()
 
@@ -63,6 +68,10 @@ class Intake:
         if conclusion not in self._said:
             self._said.add(conclusion)
             self.tell(f"{self.source}: {conclusion}")
+
+    def guess_encoding(self, encoding: str) -> None:
+        self._guessed_encoding = True
+        self.say(f"not UTF-8, so read as {encoding} (--encoding)")
 
     def ignore_table_options(self) -> None:
         if self.options.describes_a_table:
@@ -85,6 +94,12 @@ class Intake:
 
     def meter_number(self, meter: str) -> int:
         """Raises BadReading for an id that is not allowed."""
+        number = self._number(meter)
+        if self._guessed_encoding and _NOT_WESTERN.search(meter):
+            raise self.error("a meter id is in an unknown code page: name it with --encoding")
+        return number
+
+    def _number(self, meter: str) -> int:
         if meter not in self._numbers:
             checked = check_meter_id(meter)
             if checked not in self._numbers:
@@ -98,7 +113,7 @@ class Intake:
         if not self.options.meter_id:
             self.say("names no meter, so the file's name is its id (--meter-id)")
         try:
-            return self.meter_number((self.options.meter_id or stem) + suffix)
+            return self._number((self.options.meter_id or stem) + suffix)
         except BadReading as fault:
             raise self.error(f"{fault}: give one with --meter-id") from None
 

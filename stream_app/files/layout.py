@@ -49,6 +49,8 @@ def find_layout(head: list[Row], options: FileOptions) -> Layout:
     """Raises InputError without the file's name. Rows above the header may be personal."""
     position = _header_position(head, options.header_line)
     sample = [cells for _, cells in head[position + 1 :]][:_SAMPLED_ROWS]
+    if not sample:
+        raise NotMeterData("has a header but no rows")
     sample = [cells for cells in sample if _has_date(cells, numeric=True)] or sample
     if position < 0:
         width = max(map(len, sample))

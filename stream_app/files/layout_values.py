@@ -124,6 +124,8 @@ def day_series(free: Headings, options: FileOptions) -> list[Series]:
     clocks = {c: clock.seconds for c, label in labels.items() if (clock := parse_clock(label))}
     if len(clocks) < 2:
         return _counted_series(free)
+    if sum(a > b for a, b in pairwise(clocks.values())) > len(clocks) / 2:
+        clocks = dict(reversed(clocks.items()))
     times = list(clocks.values())
     if times[-1] == 0:
         times[-1] = DAY

@@ -11,7 +11,7 @@ from core.arrays import Doubles, Flags
 from core.fleet.readings import ESTIMATED
 from stream_app.files.intake import Intake
 from stream_app.files.tables import Table, trimmed
-from stream_app.files.vocabulary import channel_of, meter_text
+from stream_app.files.vocabulary import channel_of, meter_text, unit_in
 from stream_app.messages.reading_fields import INTERVALS, BadReading, quoted
 from stream_app.messages.reading_types import ENERGY_UNITS, POWER_UNITS
 
@@ -85,7 +85,7 @@ def read_nem12(table: Table, intake: Intake) -> None:
 def _channel(cells: list[str], line: int, intake: Intake) -> _Channel:
     if len(cells) < 9 or cells[8] not in map(str, INTERVALS):
         raise intake.error("a 200 record must give an interval of 5, 10, 15, 30 or 60", line)
-    suffix, unit, minutes = cells[4].lower(), cells[7].lower(), int(cells[8])
+    suffix, unit, minutes = cells[4].lower(), unit_in(cells[7]) or "", int(cells[8])
     try:
         meter = intake.meter_number(meter_text(cells[1]))
     except BadReading as fault:
@@ -94,7 +94,7 @@ def _channel(cells: list[str], line: int, intake: Intake) -> _Channel:
     if meaning is None or meaning.direction is None:
         intake.say(f"channel {quoted(suffix.upper())} is not import or export, and is left out")
         return _Channel(meter, minutes)
-    if unit not in ENERGY_UNITS | POWER_UNITS:
+    if not unit:
         raise intake.error(f"unknown unit {quoted(cells[7])} for an energy channel", line)
     scale = ENERGY_UNITS.get(unit) or POWER_UNITS[unit] * minutes / 60
     return _Channel(meter, minutes, meaning.direction, meaning.number, scale)

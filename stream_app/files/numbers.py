@@ -23,7 +23,8 @@ def tidy(cells: pl.Series) -> pl.Series:
     if not cells.str.contains(r"[^0-9.,]").any():
         return cells
     return (
-        cells.str.to_lowercase()
+        cells.str.normalize("NFKC")
+        .str.to_lowercase()
         .str.replace_all("[\\s'\u2019\"]|^[=+]", "")
         .str.replace_all("[\u2212\u2013\u2014]", "-")
         .str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-${1}${2}")

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
+from errno import EINVAL
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -33,7 +34,10 @@ _UNREADABLE = {
     b"\x28\xb5\x2f\xfd": "packed with zstd: use gzip or zip",
     b"BZh9": "packed with bzip2: use gzip or zip",
 }
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
+_DAMAGE = (
+    EOFError, OSError, ValueError, OverflowError, NotImplementedError,
+    zlib.error, lzma.LZMAError, zipfile.BadZipFile,
+)  # fmt: skip
 _EXTENSIONS = re.compile(r"(\.(gz|zip|csv|tsv|txt|dat|xml|jsonl?|ndjson|xlsx|parquet))+$", re.I)
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -128,7 +132,10 @@ def _stem(name: str) -> str:
 def _reporting_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except (*_DAMAGE, NotImplementedError, UnicodeDecodeError) as error:
+    except _DAMAGE as error:
+        # A bad offset or stream is an OSError, but so is a full disk, which is not damage.
+        if isinstance(error, InputError) or getattr(error, "errno", None) not in (None, EINVAL):
+            raise
         raise InputError(f"{name} is damaged or cut short: {error}") from None
 
 

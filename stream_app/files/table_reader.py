@@ -14,7 +14,6 @@ from core.fleet.readings import ESTIMATED, REGISTER
 from stream_app.files import vocabulary as known
 from stream_app.files.intake import Intake
 from stream_app.files.layout import Layout, find_layout
-from stream_app.files.sources import NotMeterData
 from stream_app.files.spool import Records, Spool, records_of
 from stream_app.files.table_cells import UNREADABLE, CellReader, column_of, look_up
 from stream_app.files.table_checks import check_no_hidden_key, describe
@@ -31,8 +30,6 @@ def read_table(table: Table, stem: str, intake: Intake) -> None:
         layout = find_layout(table.head, intake.options)
     except InputError as error:
         raise type(error)(f"{intake.source}: {error}") from None
-    if len(table.head) == 1 and layout.header_line >= 0:
-        raise NotMeterData(f"{intake.source} has a header but no rows")
     intake.say(describe(table, layout))
     cells = CellReader(table, layout, intake)
     timing = Timing(layout, cells.publisher, intake)

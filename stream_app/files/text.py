@@ -16,35 +16,44 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](iso-8859-\d|windows-125\d)["']""", re.I)
+_XML_ENCODING = re.compile(
+    rb"""\s*<\?xml[^>]*encoding=["'](iso-8859-[1-9]|windows-125[0-8])["']""", re.I
+)
 _LEGACY = "cp1252"
+_ESCAPED = re.compile("[\udc80-\udcff]+")
+_STRAY_ZEROS = 3
 
 
-def text_blocks(source: Source, encoding: str | None, say: Callable[[str], None]) -> Iterator[str]:
-    """The source's text in pieces, with every line ending as a line feed."""
+def text_blocks(
+    source: Source, encoding: str | None, on_guess: Callable[[str], None]
+) -> Iterator[str]:
+    """The source's text in pieces, with every line ending as a line feed.
+
+    Where nothing names the encoding, bytes that are not UTF-8 are read as Western European, and
+    `on_guess` is told.
+    """
     with source.open() as file:
         block = file.read(BLOCK_BYTES)
-        known = _marked_encoding(block) or encoding or _unmarked_utf16(block)
-        if not known and b"\0" in block[:4096].rstrip(b"\0"):
-            raise NotMeterData(f"{source.name} is neither text nor a format that Shapecast reads")
         declared = _XML_ENCODING.match(block)
-        legacy = declared[1].decode() if declared else _LEGACY
-        decoder = codecs.getincrementaldecoder(known or "utf-8")()
+        known = _marked_encoding(block)
+        if not known and not block.startswith(codecs.BOM_UTF8):
+            known = encoding or _unmarked_utf16(block) or (declared and declared[1].decode())
+        if not known and block[:4096].count(0) > _STRAY_ZEROS:
+            raise NotMeterData(f"{source.name} is neither text nor a format that Shapecast reads")
+        errors = "strict" if known else "surrogateescape"
+        decoder = codecs.getincrementaldecoder(known or "utf-8")(errors)
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
         while True:
-            pending = decoder.getstate()[0]
             try:
                 text = decoder.decode(block, final=not block)
             except UnicodeError:
-                if known:
-                    raise InputError(
-                        f"{source.name} is not valid {known}: it is damaged, or needs --encoding"
-                    ) from None
-                say(f"not UTF-8, so read as {legacy} (--encoding)")
-                known, decoder = legacy, codecs.getincrementaldecoder(legacy)("replace")
-                text = decoder.decode((pending + block).removeprefix(codecs.BOM_UTF8))
+                raise InputError(
+                    f"{source.name} is not valid {known}: it is damaged, or needs --encoding"
+                ) from None
+            if not text.isascii() and _ESCAPED.search(text):
+                on_guess(_LEGACY)
+                text = _ESCAPED.sub(_as_legacy, text)
             # Joined files leave marks in the middle, and DOS ends a file with Ctrl-Z.
             yield newlines.decode(text, final=not block).replace("\ufeff", "").replace("\x1a", "")
             if not block:
@@ -65,6 +74,10 @@ def line_blocks(name: str, blocks: Iterator[str], limit: int = MAX_LINE_LENGTH) 
         rest += tail
     if rest:
         yield rest
+
+
+def _as_legacy(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode(_LEGACY, "replace")
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -58,9 +58,9 @@ VALUE_WORDS = _any_word(
     r"leistung valeur valor electricity net total y"
 )
 NOT_ENERGY = _any_word(
-    r"cost\w* price\w* charges? amount tariff? rate \w*preis kosten temp\w* humidity voltage volts? "
-    r"current frequency capacity postcode zip k?varh? k?vah? reactive apparent "
-    r"blind\w* factor co2 carbon gas water unnamed index row year month weekday week"
+    r"cost\w* price\w* charges? amount tariff? rate \w*preis kosten temp\w* humidity voltage "
+    r"volts? k?varh? k?vah? reactive apparent current frequency capacity postcode zip blind\w* "
+    r"factor co2 carbon gas water unnamed index row year month weekday week"
 )
 _UNITS = _any_word(" ".join(ENERGY_UNITS | POWER_UNITS))
 _OTHER_UNITS = _any_word(
@@ -94,7 +94,9 @@ def words(text: str) -> str:
     text = re.sub(r"(?i)(?<=[a-z])(kwh)|(kwh)(?=[a-z])", r" \1\2 ", text[:200])
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     text = " ".join(re.findall(r"[^\W_]+", plain(text)))
+    text = re.sub(r"\b([km]) (wh?)\b", r"\1\2", text)
     text = re.sub(r"\b(?:kilo ?watt|kw) ?(?:hours?|h)\b", "kwh", text)
+    text = re.sub(r"\bkilo ?watts?\b", "kw", re.sub(r"\bw h\b", "wh", text))
     return re.sub(r"\bwatts?\b", "w", re.sub(r"\bwatt ?hours?\b", "wh", text))
 
 
@@ -155,4 +157,5 @@ def meter_text(cell: str) -> str:
     text = trimmed(cell)
     if _ROUNDED_ID.fullmatch(text):
         raise BadReading("bad_meter_id", "a spreadsheet has rounded the meter id, like 1E+16")
-    return text.removeprefix("'")
+    # A column of ids that has been through floating point.
+    return text[:-2] if re.fullmatch(r"\d+\.0", text) else text.removeprefix("'")

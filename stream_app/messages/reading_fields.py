@@ -3,6 +3,7 @@
 import math
 import re
 import reprlib
+import unicodedata
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -18,7 +19,7 @@ REASONS = (
     "not_json", "too_large", "too_deep", "too_many_readings", "not_a_reading", "missing_field",
     "bad_meter_id", "bad_timestamp", "future_timestamp", "nonexistent_time", "unknown_timezone",
     "bad_value", "absurd_value", "bad_interval", "bad_quality", "bad_direction",
-    "unknown_reading_type", "more_refusals",
+    "unknown_reading_type", "more_refusals", "ambiguous_time",
 )  # fmt: skip
 
 _UNFIT_FOR_AN_ID = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -37,10 +38,12 @@ class BadReading(InputError):
 
 
 def check_meter_id(meter: Any) -> str:
-    """The id without its padding."""
+    """The id without its padding, and with one spelling of accents and spaces."""
     if not isinstance(meter, str) or not meter.strip():
         raise BadReading("bad_meter_id", "a meter id must be text, and not empty")
-    meter = meter.strip(" ")
+    meter = meter.replace("\xa0", " ").strip(" ")
+    if len(meter) <= 4 * MAX_METER_ID_LENGTH:
+        meter = unicodedata.normalize("NFC", meter)
     if len(meter) > MAX_METER_ID_LENGTH:
         raise BadReading("bad_meter_id", f"a meter id has at most {MAX_METER_ID_LENGTH} characters")
     if _UNFIT_FOR_AN_ID.search(meter):

@@ -86,6 +86,7 @@ class ReadingParser:
                         type(kwh) is float
                         and -MAX_KWH <= kwh <= MAX_KWH
                         and timing < too_late
+                        and meter.isascii()
                         and meter.isprintable()
                         and 0 < len(meter) <= MAX_METER_ID_LENGTH
                         and meter.strip() == meter
