@@ -21,7 +21,7 @@ from core.fleet.days import FleetDays, tabulate_days
 from core.forecast.training import TrainSettings, train
 from core.shapes.codebook import curves_by_period
 from core.shapes.distances import dtw_matrix, nearest
-from core.shapes.kmedoids import SAMPLE, at_most, k_medoids
+from core.shapes.kmedoids import FEW_CURVES, at_most, k_medoids
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions
 
@@ -44,7 +44,7 @@ def speed(curves: Floats) -> None:
     def faster_pam(matrix: Floats) -> Floats:
         return curves[kmedoids.fasterpam(matrix, CLUSTERS, random_state=0).medoids]
 
-    k_medoids(curves[: SAMPLE + 1], CLUSTERS)  # Loads the compiled kernels.
+    k_medoids(curves[: FEW_CURVES + 1], CLUSTERS)  # Loads the compiled kernels.
     runs = [timed(lambda s=seed: k_medoids(curves, CLUSTERS, s)) for seed in range(SEEDS)]  # type: ignore[misc]
     # Our worst seed stands for us, in time and in WC.
     ours = (

@@ -17,8 +17,9 @@ from core.shapes.distances import as_kernel_input, dtw_matrix, nearest
 from core.shapes.swaps import swap_medoids, swap_prices
 
 MAX_CLUSTERS = 256
+FEW_CURVES = 3000
+"""Up to this many, it is quicker to give the swap search every pair than to hold heats."""
 SAMPLE = 1024
-"""Up to this many curves, the swap search sees every pair and no heats are needed."""
 STARTS = 4
 MAX_ROUNDS = 8
 MIN_GAIN = 1e-3
@@ -54,13 +55,13 @@ def k_medoids(curves: ArrayLike, clusters: int, seed: int = 0) -> Clustering:
     if not np.isfinite(points).all():
         raise InputError("curves to cluster must be finite: leave out those with gaps")
     random = np.random.default_rng(seed)
-    sample = at_most(SAMPLE, points, random)
+    sample = points if len(points) <= FEW_CURVES else at_most(SAMPLE, points, random)
     distances = dtw_matrix(sample, sample)
     if not np.isfinite(distances).all():
         raise InputError("curves to cluster are too large for float32: scale them down")
     starts = (swap_medoids(distances, _scatter(distances, clusters, random)) for _ in range(STARTS))
     best = min((_assign(points, sample[medoids]) for medoids in starts), key=_within_sum)
-    for _ in range(MAX_ROUNDS if len(points) > SAMPLE else 0):
+    for _ in range(MAX_ROUNDS if len(points) > FEW_CURVES else 0):
         before = best.within_sum
         best = min(
             best, _assign(points, _improve(points, best.prototypes, random)), key=_within_sum

@@ -15,11 +15,16 @@ CELLS_PER_TASK = 50_000_000
 TASKS_PER_THREAD = 8
 
 
+def default_threads() -> int:
+    """The cores that this process may use, unless NUMBA_NUM_THREADS says otherwise."""
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
 def over_rows(
     work: Callable[[slice], object], rows: int, cells_per_row: int, threads: int | None = None
 ) -> None:
-    """Call `work` on slices that cover `rows`. NUMBA_NUM_THREADS caps the default `threads`."""
-    threads = threads or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    """Call `work` on slices that cover `rows`."""
+    threads = threads or default_threads()
     tasks = min(rows * cells_per_row // CELLS_PER_TASK, threads * TASKS_PER_THREAD)
     if threads == 1 or tasks < 2:
         work(slice(0, rows))

@@ -55,12 +55,17 @@ def plot(
     require_matplotlib()
     from matplotlib import style
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogFormatter
 
     image = io.BytesIO()
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
         draw(figure.subplots(rows, columns, **sharing))
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if axis.get_scale() == "log":  # Its own labels are formulas, which are turned off.
+                axis.set_major_formatter("{x:,g}")
+                axis.set_minor_formatter(LogFormatter())
         figure.savefig(image, format="png", dpi=1.5 * _PAGE_DPI, metadata={"Software": None})
     return Html(
         f'<figure><img alt="{text(caption)}" width="{WIDTH_INCHES * _PAGE_DPI:.0f}" '
