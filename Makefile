@@ -6,7 +6,8 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$python && exit; done; echo python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
-BENCHMARKS ?= dtw clustering engine convert stream
+# Those that need no real readings. The others name their arguments in their first lines.
+BENCHMARKS ?= dtw parse convert digest response_speed stream
 
 .PHONY: help install demo test lint bench lock
 .NOTPARALLEL:

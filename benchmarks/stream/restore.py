@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 from benchmarks.stream import load
 from benchmarks.stream.installation import Bench, Site
 from benchmarks.stream.measure import Contender, spread, table
@@ -22,7 +24,7 @@ def restore(bench: Bench, homes: int) -> str:
     rows, medians = [], []
     # Faust goes first, while the changelog holds nothing but what was seeded.
     for title, start in (("Faust's own recovery", _faust), ("Shapecast", _shapecast)):
-        start_up = min(start(empty) for _ in range(2))
+        start_up = np.median([start(empty) for _ in range(bench.rounds)], axis=0)
         costs = [start(full) for _ in range(bench.rounds)]
         wall, cpu = ([cost[kind] - start_up[kind] for cost in costs] for kind in range(2))
         medians.append(median(wall))

@@ -24,8 +24,8 @@ State = tuple[int, dict[bytes, bytes]]
 """Some of one partition's records."""
 
 
-def train_model() -> Model:
-    past = simulate(200, HISTORY_DAYS, seed=1, first_day=FIRST_DAY - timedelta(HISTORY_DAYS))
+def train_model(homes: int = 100) -> Model:
+    past = simulate(homes, HISTORY_DAYS, seed=1, first_day=FIRST_DAY - timedelta(HISTORY_DAYS))
     return train(tabulate_days(past, "UTC"), TrainSettings())
 
 

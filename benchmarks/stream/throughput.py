@@ -49,7 +49,7 @@ def compare(bench: Bench, homes: int, peers: Sequence[str]) -> str:
 
 def scale(bench: Bench, homes: int) -> str:
     rows, costs = [], []
-    for size, days in ((homes, ROUND_DAYS), (10 * homes, 1)):
+    for size, days in ((homes, 10), (10 * homes, 1)):  # The same number of readings in a round.
         site = Site(bench, size)
         rounds = worker_rounds(bench, site, size, days)
         wall, cpu = [1e6 / r.rate for r in rounds], [1e6 / r.cpu_rate for r in rounds]

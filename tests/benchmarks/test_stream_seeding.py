@@ -13,7 +13,7 @@ from stream_app.messages.readings import ReadingParser
 
 
 def test_a_seeded_home_forecasts_as_one_that_was_sent_every_reading():
-    homes, model = 5, seeding.train_model()
+    homes, model = 5, seeding.train_model(homes=5)
     stores = [MemoryStore() for _ in range(load.PARTITIONS)]
     for partition, records in seeding.seeded_state(homes, model):
         stores[partition].records |= records
