@@ -73,6 +73,7 @@ def _metered(groups: Sequence[Group], hours: Sequence[int], scaled_to: int) -> d
     kwh, reporting = _total(groups, "kwh", hours), _total(groups, "reporting", hours)
     mean = np.divide(kwh, reporting, out=np.full(len(kwh), np.nan), where=reporting > 0)
     return {
+        "homes": sum(group.homes for group in groups),
         "kwh": (mean * scaled_to).round(DECIMALS),
         "reporting": reporting.astype(np.int64),
         "estimated_hours": sum(int(group.sums["estimated"]) for group in groups),

@@ -87,12 +87,13 @@ actions = st.tuples(
 )
 
 
-@given(st.lists(actions, max_size=25), st.integers(1, 2))
-def test_sums_match_the_engine_whatever_happens_while_they_fill(script, horizon):
+@given(st.lists(actions, max_size=25), st.integers(1, 2), st.sampled_from([4, 2, 1]))
+def test_sums_match_the_engine_whatever_happens_while_they_fill(script, horizon, first_slice):
     processor = new_processor(horizon_days=horizon)
     engine, zone_of = processor.engine, dict.fromkeys(METERS, ZONES[0])
     ingest(processor, Readings.join([days_of(FIRST, 6, meter=m, zone=ZONES[0]) for m in METERS]))
     next_day, digest = dict.fromkeys(METERS, FIRST + 6), processor.digest
+    digest.fill(first_slice)
     for turn, (action, meter, size) in enumerate(script):
         if action == "move":
             zone_of[meter] = ZONES[size % 2]
@@ -113,6 +114,24 @@ def test_sums_match_the_engine_whatever_happens_while_they_fill(script, horizon)
             processor.publish(engine.work_backlog())
         else:
             digest.fill(1)
+    assert_matches_the_engine(processor)
+
+
+def test_a_late_reading_for_an_old_day_displaces_no_recent_one():
+    processor = new_processor()
+    fill(processor.digest)
+    ingest(processor, days_of(FIRST, 9, zone=ZONES[0]))
+    ingest(processor, day_of(FIRST, 5.0, zone=ZONES[0]))
+    assert_matches_the_engine(processor)
+
+
+def test_a_day_that_a_change_of_zone_empties_is_taken_out():
+    processor = new_processor()
+    fill(processor.digest)
+    small_hours = day_of(FIRST + 1, zone=ZONES[0], without=range(2, 24))
+    whole = [day_of(FIRST + day, zone=ZONES[0]) for day in (0, 3)]
+    ingest(processor, Readings.join([whole[0], small_hours, whole[1]]))
+    ingest(processor, day_of(FIRST + 4, zone=ZONES[1], zones=[ZONES[1]] * 24))
     assert_matches_the_engine(processor)
 
 

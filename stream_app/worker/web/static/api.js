@@ -15,8 +15,11 @@ export const setToken = (token) => sessionStorage.setItem(TOKEN, token);
 export async function request(route, query) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
   const url = `api/${route}?${new URLSearchParams(query)}`;
-  const response = await fetch(url, { headers, signal: AbortSignal.timeout(PATIENCE_MS) })
-    .catch(() => { throw new Error("The worker does not answer."); });
+  const response = await fetch(url, { headers, signal: AbortSignal.timeout(PATIENCE_MS) }).catch(
+    () => {
+      throw new Error("The worker does not answer.");
+    },
+  );
   if (response.ok) return response;
   const body = await response.json().catch(() => ({}));
   const reason = sentence(body.error ?? `the worker answered with status ${response.status}`);

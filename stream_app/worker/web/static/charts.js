@@ -21,9 +21,12 @@ function runs(values) {
 }
 
 const hourLabels = (plot, hours) =>
-  hours.map((hour, at) =>
-    hour % (plot.step > 22 ? 3 : 6) === 0 && hour !== hours[at - 1] &&
-    label(plot.x(at + 0.5), plot.bottom + 17, "middle", clock(hour)));
+  hours.map(
+    (hour, at) =>
+      hour % (plot.step > 22 ? 3 : 6) === 0 &&
+      hour !== hours[at - 1] &&
+      label(plot.x(at + 0.5), plot.bottom + 17, "middle", clock(hour)),
+  );
 
 function dayMarks(plot, days) {
   let first = 0;
@@ -44,11 +47,13 @@ function dayMarks(plot, days) {
 
 /** Each day has a `date`, its clock `hours`, any of CURVES, and perhaps `remarks` by hour. */
 export function loadChart(title, days, height) {
-  const points = days.flatMap((day) => day.hours.map((hour, at) => ({
-    when: `${shortDate(day.date)}, ${clock(hour)}`,
-    remark: day.remarks?.[at],
-    ...Object.fromEntries(CURVES.map((name) => [name, day[name]?.[at]])),
-  })));
+  const points = days.flatMap((day) =>
+    day.hours.map((hour, at) => ({
+      when: `${shortDate(day.date)}, ${clock(hour)}`,
+      remark: day.remarks?.[at],
+      ...Object.fromEntries(CURVES.map((name) => [name, day[name]?.[at]])),
+    })),
+  );
   const curve = (name) => points.map((point) => point[name]);
   const has = (name) => curve(name).some(known);
 
@@ -58,12 +63,19 @@ export function loadChart(title, days, height) {
       run.map((at) => `${plot.x(at + 0.5).toFixed(1)},${y(points[at][name]).toFixed(1)}`).join("L");
     const path = (kind, pieces) => svg("path", { class: kind, d: pieces.join("") });
     // The empty stroke at the end of each run draws a lone hour as a dot.
-    const line = (name) => path(name, runs(curve(name)).map((run) => `M${trace(name, run)}h0`));
-    const band = runs(curve("low"))
-      .map((run) => `M${trace("high", run)}L${trace("low", [...run].reverse())}Z`);
+    const line = (name) =>
+      path(
+        name,
+        runs(curve(name)).map((run) => `M${trace(name, run)}h0`),
+      );
+    const band = runs(curve("low")).map(
+      (run) => `M${trace("high", run)}L${trace("low", [...run].reverse())}Z`,
+    );
     return [
       days.length === 1 ? hourLabels(plot, days[0].hours) : dayMarks(plot, days),
-      axis, path("band", band), ["before", "likeliest", "metered", "forecast"].map(line),
+      axis,
+      path("band", band),
+      ["before", "likeliest", "metered", "forecast"].map(line),
     ];
   }
 
@@ -113,36 +125,58 @@ export function deviceChart(hours, { devices, kwh }) {
     return [axis, hourLabels(plot, hours), bars];
   }
 
-  const describe = (at) =>
-    [clock(hours[at]), ...devices.map((name, device) => `${name} ${power(kwh[at][device])}`)];
+  const describe = (at) => [
+    clock(hours[at]),
+    ...devices.map((name, device) => `${name} ${power(kwh[at][device])}`),
+  ];
   return [
     chart({ title: "Expected load by device", height: 230, columns: hours.length, draw, describe }),
-    legend(devices.map((name, device) =>
-      [colour(device), `${name} ${energy(sum(kwh.map((row) => row[device])))}`])),
+    legend(
+      devices.map((name, device) => [
+        colour(device),
+        `${name} ${energy(sum(kwh.map((row) => row[device])))}`,
+      ]),
+    ),
   ];
 }
 
 /** A column for each day and a row for each hour, darker where the load was higher. */
 export function heatChart(days) {
   const values = days.flatMap((day) => day.kwh);
-  const sizes = values.filter(known).map(Math.abs).sort((a, b) => a - b);
+  const sizes = values
+    .filter(known)
+    .map(Math.abs)
+    .sort((a, b) => a - b);
   const full = sizes[Math.floor(sizes.length * 0.99)] || 1;
 
   function draw(plot) {
     const tall = (plot.bottom - plot.top) / 24;
-    const cells = days.map((day, column) => day.kwh.map((kwh, at) => {
-      const kind = !known(kwh) ? "hole" : kwh < 0 ? "heat export" : "heat";
-      const cell = rect(kind, plot.x(column), plot.top + day.clock_hours[at] * tall, plot.step, tall);
-      if (known(kwh)) cell.setAttribute("opacity", Math.min(1, 0.04 + Math.abs(kwh) / full));
-      return cell;
-    }));
+    const cells = days.map((day, column) =>
+      day.kwh.map((kwh, at) => {
+        const kind = !known(kwh) ? "hole" : kwh < 0 ? "heat export" : "heat";
+        const cell = rect(
+          kind,
+          plot.x(column),
+          plot.top + day.clock_hours[at] * tall,
+          plot.step,
+          tall,
+        );
+        if (known(kwh)) cell.setAttribute("opacity", Math.min(1, 0.04 + Math.abs(kwh) / full));
+        return cell;
+      }),
+    );
     const every = Math.ceil(70 / plot.step);
     return [
       cells,
       [0, 6, 12, 18, 24].map((hour) =>
-        label(plot.left - 6, plot.top + hour * tall + 4, "end", clock(hour))),
-      days.map((day, column) => column % every === 0 && plot.x(column) + 50 < plot.right &&
-        label(plot.x(column), plot.bottom + 17, "start", monthDay(day.date))),
+        label(plot.left - 6, plot.top + hour * tall + 4, "end", clock(hour)),
+      ),
+      days.map(
+        (day, column) =>
+          column % every === 0 &&
+          plot.x(column) + 50 < plot.right &&
+          label(plot.x(column), plot.bottom + 17, "start", monthDay(day.date)),
+      ),
     ];
   }
 

@@ -38,15 +38,28 @@ export const fault = (text) => html("p", { class: "notice bad", role: "alert" },
 export const note = (...children) => html("p", { class: "quiet" }, children);
 
 export const tiles = (...rows) =>
-  html("dl", { class: "tiles" }, rows.map(([name, figure, about]) =>
-    html("div", {},
-      html("dt", {}, name),
-      html("dd", { class: "figure" }, figure),
-      html("dd", { class: "quiet" }, about))));
+  html(
+    "dl",
+    { class: "tiles" },
+    rows.map(([name, figure, about]) =>
+      html(
+        "div",
+        {},
+        html("dt", {}, name),
+        html("dd", { class: "figure" }, figure),
+        html("dd", { class: "quiet" }, about),
+      ),
+    ),
+  );
 
 export const legend = (entries) =>
-  html("ul", { class: "legend" }, entries.filter(Boolean).map(([kind, name]) =>
-    html("li", {}, html("span", { class: `key ${kind}` }), name)));
+  html(
+    "ul",
+    { class: "legend" },
+    entries
+      .filter(Boolean)
+      .map(([kind, name]) => html("li", {}, html("span", { class: `key ${kind}` }), name)),
+  );
 
 /** Gives a menu these [value, name] options. One that has them already is left open and alone. */
 export function setOptions(select, options) {

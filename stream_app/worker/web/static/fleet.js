@@ -16,19 +16,38 @@ export function drawFleet(fleet, asked) {
   const days = outlook.days.map((day) => chartDay(day, outlook));
   const weekBefore = days.at(-8);
   const close = { ...days.at(-1), before: weekBefore && onHours(weekBefore, days.at(-1).hours) };
-  show("fleet-body",
-    headlines(fleet, days),
-    html("div", { class: "columns outlook" },
-      html("div", {},
+  show(
+    "fleet-body",
+    headlines(outlook, knownHomes(fleet, asked), days),
+    html(
+      "div",
+      { class: "columns outlook" },
+      html(
+        "div",
+        {},
         html("h3", {}, "Hour by hour"),
-        loadChart("The fleet's expected load", [close], isPhone() ? 230 : 270)),
-      html("div", {},
-        html("h3", {}, "After the days before"),
-        loadChart("The fleet's recent load", days.slice(isPhone() ? -4 : -8), isPhone() ? 190 : 270))),
+        loadChart("The fleet's expected load", [close], isPhone() ? 230 : 270),
+      ),
+      html(
+        "div",
+        {},
+        html("h3", {}, "With the days before"),
+        loadChart(
+          "The fleet's recent load",
+          days.slice(isPhone() ? -4 : -8),
+          isPhone() ? 190 : 270,
+        ),
+      ),
+    ),
     note(
       "The band allows for the errors that homes share, as on a cold day. Metered load is the mean ",
-      `of the homes that reported, scaled to the ${words.counted(outlook.homes, "home")} forecast.`));
+      `of the homes that reported, scaled to the ${words.counted(outlook.homes, "home")} forecast.`,
+    ),
+  );
 }
+
+export const knownHomes = ({ homes, timezones }, { timezone }) =>
+  timezone ? (timezones[timezone] ?? 0) : homes;
 
 const onHours = (day, hours) => hours.map((hour) => day.metered?.[day.hours.indexOf(hour)]);
 
@@ -41,9 +60,14 @@ function about({ outlook, today, timezone, timezones }, asked) {
   const zones = Object.keys(timezones).length;
   return [
     `Method: ${Object.keys(outlook.methods).join(" and ")}`,
-    zones > 1 && !asked.timezone ? `${zones} time zones, each on its own clock` : `${timezone} time`,
-    outlook.date < today && "a past date: the readings are old",
-  ].filter(Boolean).join(" · ");
+    zones > 1 && !asked.timezone
+      ? `${zones} time zones, each on its own clock`
+      : `${timezone} time`,
+    outlook.date < today && "a past date",
+    outlook.date === today && !asked.date && "a larger --horizon-days reaches tomorrow",
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 function whyNothing({ coverage, homes, dates }) {
@@ -59,7 +83,9 @@ function drawMenus({ dates, timezones, outlook }, asked) {
   byId("zone").value = asked.timezone ?? "";
   byId("zone").hidden = zones.length < 2 && !asked.timezone;
 
-  const commonest = Object.keys(dates).sort((a, b) => dates[b] - dates[a]).slice(0, MOST_DATES);
+  const commonest = Object.keys(dates)
+    .sort((a, b) => dates[b] - dates[a])
+    .slice(0, MOST_DATES);
   const options = commonest.sort().map((date) => [date, words.shortDate(date)]);
   setOptions(byId("date"), [["", "Latest forecast"], ...options]);
   byId("date").value = asked.date ?? "";
@@ -70,15 +96,16 @@ function drawMenus({ dates, timezones, outlook }, asked) {
 function chartDay({ date, clock_hours: hours, metered, forecast }, { homes }) {
   const enough = (count) => 2 * count >= homes;
   return {
-    date, hours,
+    date,
+    hours,
     metered: metered?.kwh.map((kwh, at) => (enough(metered.reporting[at]) ? kwh : null)),
     remarks: metered?.reporting.map((count) => `${words.counted(count, "home")} reported`),
-    ...(forecast && enough(forecast.homes) &&
-      { forecast: forecast.kwh, low: forecast.low, high: forecast.high }),
+    ...(forecast &&
+      enough(forecast.homes) && { forecast: forecast.kwh, low: forecast.low, high: forecast.high }),
   };
 }
 
-function headlines({ outlook, homes }, days) {
+function headlines(outlook, homes, days) {
   const { hours, forecast = [0], low = [0], high = [0] } = days.at(-1);
   const extreme = (name, kw) => {
     const at = forecast.indexOf(kw);
@@ -89,7 +116,8 @@ function headlines({ outlook, homes }, days) {
     ["Expected energy", words.energy(outlook.total_kwh), againstLastWeek(outlook, days.at(-8))],
     extreme("Peak", Math.max(...forecast)),
     extreme("Lowest", Math.min(...forecast)),
-    ["Homes forecast", words.count(outlook.homes), `of ${words.count(homes)} known`]);
+    ["Homes forecast", words.count(outlook.homes), `of ${words.count(homes)} known`],
+  );
 }
 
 function againstLastWeek({ total_kwh: total }, before) {

@@ -25,7 +25,11 @@ export function chart({ title, height, columns, draw, describe }) {
   function point(column) {
     pointed = Math.max(0, Math.min(columns - 1, column));
     const x = plot.x(pointed + 0.5);
-    tip.replaceChildren(...describe(pointed).filter(Boolean).map((line) => html("div", {}, line)));
+    tip.replaceChildren(
+      ...describe(pointed)
+        .filter(Boolean)
+        .map((line) => html("div", {}, line)),
+    );
     tip.hidden = false;
     const beside = x > box.clientWidth / 2 ? x - tip.offsetWidth - 10 : x + 10;
     tip.style.left = `${Math.max(0, Math.min(beside, box.clientWidth - tip.offsetWidth))}px`;

@@ -1,46 +1,59 @@
 // How complete the data is, and how the workers are doing.
 
 import { html, show } from "./dom.js";
+import { knownHomes } from "./fleet.js";
 import { count, counted, percent, shortDate, sum, warning } from "./words.js";
 
 const ENOUGH_HOURS = 0.98;
 
 const facts = (title, rows) => [
   html("h3", {}, title),
-  html("dl", { class: "facts" }, rows.filter(Boolean).map(([name, value, worrying]) =>
-    html("div", {}, html("dt", {}, name), html("dd", { class: worrying ? "warn" : "" }, value)))),
+  html(
+    "dl",
+    { class: "facts" },
+    rows
+      .filter(Boolean)
+      .map(([name, value, worrying]) =>
+        html("div", {}, html("dt", {}, name), html("dd", { class: worrying ? "warn" : "" }, value)),
+      ),
+  ),
 ];
 
 const tally = (name, value) => [name, count(value), value > 0];
 
 export function drawHealth(fleet, asked) {
   const { outlook, workers, warnings } = fleet;
-  const homes = asked.timezone ? (fleet.timezones[asked.timezone] ?? 0) : fleet.homes;
+  const homes = knownHomes(fleet, asked);
   const rejected = new Map();
   for (const [reason, number] of workers.flatMap((worker) => Object.entries(worker.rejected))) {
     rejected.set(reason, (rejected.get(reason) ?? 0) + number);
   }
-  show("health-body",
-    outlook && facts("Homes", [
-      tally(`No forecast for ${shortDate(outlook.date)}`, Math.max(0, homes - outlook.homes)),
-      ...Object.entries(warnings).map(([code, number]) => tally(warning(code), number)),
-    ]),
+  show(
+    "health-body",
+    outlook &&
+      facts("Homes", [
+        tally(`No forecast for ${shortDate(outlook.date)}`, Math.max(0, homes - outlook.homes)),
+        ...Object.entries(warnings).map(([code, number]) => tally(warning(code), number)),
+      ]),
     facts("Readings", [
-      ...lastDay(outlook, homes),
+      ...lastDay(outlook),
       tally("Rejected since the workers started", sum([...rejected.values()])),
-      ...[...rejected].sort((a, b) => b[1] - a[1])
+      ...[...rejected]
+        .sort((a, b) => b[1] - a[1])
         .map(([reason, number]) => [html("code", {}, reason), count(number)]),
     ]),
-    workers.map(workerFacts));
+    workers.map(workerFacts),
+  );
 }
 
-function lastDay(outlook, homes) {
-  const metered = outlook?.days.filter((day) => day.metered && day.date < outlook.date).at(-1);
-  if (!metered) return [];
-  const { reporting, estimated_hours: estimated } = metered.metered;
-  const received = sum(reporting) / (reporting.length * Math.max(homes, ...reporting));
+/** The newest day that most homes have closed. Those that have not are counted under "Homes". */
+function lastDay(outlook) {
+  const day = outlook?.days.findLast(({ metered }) => 2 * metered?.homes >= outlook.homes);
+  if (!day) return [];
+  const { homes, reporting, estimated_hours: estimated } = day.metered;
+  const received = sum(reporting) / (reporting.length * homes);
   return [
-    [`Hours received for ${shortDate(metered.date)}`, percent(received), received < ENOUGH_HOURS],
+    [`Hours received for ${shortDate(day.date)}`, percent(received), received < ENOUGH_HOURS],
     ["Of those, estimated", percent(estimated / (sum(reporting) || 1))],
   ];
 }

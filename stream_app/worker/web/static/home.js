@@ -29,7 +29,9 @@ export function openHome(meter) {
   const waiting = loading("Loading…");
   waiting.style.minHeight = `${byId("home-body").offsetHeight}px`;
   show("home-body", waiting);
-  load(getJson("home", { meter_id: meter }), drawHome, (error) => show("home-body", fault(error.message)));
+  load(getJson("home", { meter_id: meter }), drawHome, (error) =>
+    show("home-body", fault(error.message)),
+  );
 }
 
 function drawHome({ timezone, days }) {
@@ -37,27 +39,46 @@ function drawHome({ timezone, days }) {
   const next = days.find((day) => day.forecast);
   const closed = days.filter((day) => day.closed).slice(-HEAT_DAYS);
   const firstShown = Math.max(0, (next ? days.indexOf(next) : days.length) - (isPhone() ? 2 : 7));
-  say("home-about", [next && describe(next.forecast), `${timezone} time`].filter(Boolean).join(" · "));
-  show("home-body",
+  say(
+    "home-about",
+    [next && describe(next.forecast), `${timezone} time`].filter(Boolean).join(" · "),
+  );
+  show(
+    "home-body",
     !next && notice("No forecast yet: that takes a closed day with most of its hours."),
-    next?.forecast.warnings.length > 0 && notice(`${next.forecast.warnings.map(warning).join(". ")}.`),
+    next?.forecast.warnings.length > 0 &&
+      notice(`${next.forecast.warnings.map(warning).join(". ")}.`),
     loadChart("The home's hourly load", days.slice(firstShown).map(chartDay), 240),
-    html("div", { class: "columns" },
-      next && html("div", {},
-        html("h3", {}, `Devices on ${shortDate(next.date)}`),
-        deviceChart(next.clock_hours, next.forecast.pld),
-        note(`Estimated from the total by the ${next.forecast.pld.estimator} method, not metered.`)),
-      closed.length > 0 && html("div", {}, html("h3", {}, "History"), heatChart(closed))));
+    html(
+      "div",
+      { class: "columns" },
+      next &&
+        html(
+          "div",
+          {},
+          html("h3", {}, `Devices on ${shortDate(next.date)}`),
+          deviceChart(next.clock_hours, next.forecast.pld),
+          note(
+            `Estimated from the total by the ${next.forecast.pld.estimator} method, not metered.`,
+          ),
+        ),
+      closed.length > 0 && html("div", {}, html("h3", {}, "History"), heatChart(closed)),
+    ),
+  );
 }
 
 function describe({ date, kwh, method, shape }) {
-  const shapes = shape?.clusters.map((cluster, at) => `#${cluster} (${percent(shape.probabilities[at])})`);
+  const shapes = shape?.clusters.map(
+    (cluster, at) => `#${cluster} (${percent(shape.probabilities[at])})`,
+  );
   const expected = `${energy(sum(kwh))} expected on ${shortDate(date)} · method: ${method}`;
   return shapes ? `${expected} · shapes ${shapes.join(", ")}` : expected;
 }
 
 const chartDay = ({ date, clock_hours: hours, kwh, estimated, called, forecast }) => ({
-  date, hours, called,
+  date,
+  hours,
+  called,
   metered: kwh,
   remarks: hours.map((_, at) => estimated.includes(at) && "Estimated by the head-end"),
   forecast: forecast?.kwh,

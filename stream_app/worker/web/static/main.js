@@ -54,7 +54,10 @@ function draw(fleet, asked) {
 function fail(error) {
   if (!byId("sign-in").hidden) return;
   setStatus("bad", "Not updating");
-  say("fault", `${error.message} ${shown ? `These figures are from ${shown.at}. ` : ""}Trying again.`);
+  say(
+    "fault",
+    `${error.message} ${shown ? `These figures are from ${shown.at}. ` : ""}Trying again.`,
+  );
   for (const section of shown ? [] : ["fleet", "shapes", "health"]) {
     show(`${section}-body`, empty("Nothing to show yet."));
   }

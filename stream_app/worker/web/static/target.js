@@ -13,11 +13,14 @@ let dateIsOwn = false;
 let fleetIsPartial = false;
 
 export function startTarget() {
-  const hours = (first) => Array.from({ length: 24 }, (_, at) => [`${first + at}`, words.clock(first + at)]);
+  const hours = (first) =>
+    Array.from({ length: 24 }, (_, at) => [`${first + at}`, words.clock(first + at)]);
   setOptions(fields.from, hours(0));
   setOptions(fields.to, hours(1));
   [fields.from.value, fields.to.value] = [17, 20];
-  fields.date.addEventListener("input", () => { dateIsOwn = true; });
+  fields.date.addEventListener("input", () => {
+    dateIsOwn = true;
+  });
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     choose();
@@ -39,28 +42,54 @@ function choose() {
     partial: fleetIsPartial,
   };
   show("target-body", loading("Weighing every home…"));
-  load(getJson("target", query),
+  load(
+    getJson("target", query),
     (choice) => drawChoice(choice, { ...query, partial: !choice.coverage.complete }),
-    (error) => show("target-body", fault(error.message)));
+    (error) => show("target-body", fault(error.message)),
+  );
 }
 
 function drawChoice(choice, query) {
   const { meters, homes, coverage } = choice;
-  const listed = homes.length < meters.length ? ` The first ${homes.length} are listed; the CSV has all.` : "";
+  const listed =
+    homes.length < meters.length ? ` The first ${homes.length} are listed; the CSV has all.` : "";
+  const hours = choice.hours.split("-").map(words.clock).join(" to ");
   const exporting = (event) => saveCsv(query, event.target);
-  show("target-body",
+  show(
+    "target-body",
     !coverage.complete && notice(words.shortfall(coverage)),
     !choice.met && notice(choice.summary),
     tiles(
-      ["Homes to call", words.count(meters.length), `of ${words.count(choice.considered)} considered`],
-      ["Expected reduction", words.energy(choice.expected_kwh), `on ${words.shortDate(choice.date)}, hours ${choice.hours}`],
-      ["Assured reduction", words.energy(choice.assured_kwh), `at ${words.percent(choice.confidence)} confidence`],
-      ["Chance of the need", words.percent(Math.min(choice.probability, 0.9999)), `of ${words.energy(choice.need_kwh)}`]),
-    html("div", { class: "exporting" },
+      [
+        "Homes to call",
+        words.count(meters.length),
+        `of ${words.count(choice.considered)} considered`,
+      ],
+      [
+        "Expected reduction",
+        words.energy(choice.expected_kwh),
+        `${words.weekday(choice.date)}, ${hours}`,
+      ],
+      [
+        "Assured reduction",
+        words.energy(choice.assured_kwh),
+        `at ${words.percent(choice.confidence)} confidence`,
+      ],
+      [
+        "Chance of the need",
+        words.percent(Math.min(choice.probability, 0.9999)),
+        `of ${words.energy(choice.need_kwh)}`,
+      ],
+    ),
+    html(
+      "div",
+      { class: "exporting" },
       note(choice.assumption, listed),
-      homes.length > 0 && html("button", { click: exporting }, "Export CSV")),
+      homes.length > 0 && html("button", { click: exporting }, "Export CSV"),
+    ),
     html("p", { id: "export-fault", class: "notice bad", role: "alert", hidden: "" }),
-    homes.length > 0 && table(homes));
+    homes.length > 0 && table(homes),
+  );
 }
 
 function meterLink(meter) {
@@ -72,21 +101,45 @@ function meterLink(meter) {
 }
 
 const COLUMNS = {
-  "Meter": (home) => meterLink(home.meter_id),
+  Meter: (home) => meterLink(home.meter_id),
   "Reduction, kWh": (home) => home.expected_kwh.toFixed(2),
   "Load, kWh": (home) => `${home.load_kwh.toFixed(2)} ± ${home.spread_kwh.toFixed(2)}`,
-  "Regularity": (home) => home.regularity.toFixed(2),
-  "Peak": (home) => words.clock(home.peak_hour),
-  "Shape": (home) => home.cluster !== null && `#${home.cluster} (${Math.round(100 * home.cluster_probability)}%)`,
-  "Warnings": (home) => home.warnings.map(words.warning).join(", "),
+  Regularity: (home) => home.regularity.toFixed(2),
+  Peak: (home) => words.clock(home.peak_hour),
+  Shape: (home) =>
+    home.cluster !== null && `#${home.cluster} (${Math.round(100 * home.cluster_probability)}%)`,
+  Warnings: (home) => home.warnings.map(words.warning).join(", "),
 };
 
 const table = (homes) =>
-  html("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": "Chosen homes" },
-    html("table", {},
-      html("thead", {}, html("tr", {}, Object.keys(COLUMNS).map((name) => html("th", {}, name)))),
-      html("tbody", {}, homes.map((home) =>
-        html("tr", {}, Object.values(COLUMNS).map((cell) => html("td", {}, cell(home))))))));
+  html(
+    "div",
+    { class: "scroll", tabindex: 0, role: "region", "aria-label": "Chosen homes" },
+    html(
+      "table",
+      {},
+      html(
+        "thead",
+        {},
+        html(
+          "tr",
+          {},
+          Object.keys(COLUMNS).map((name) => html("th", {}, name)),
+        ),
+      ),
+      html(
+        "tbody",
+        {},
+        homes.map((home) =>
+          html(
+            "tr",
+            {},
+            Object.values(COLUMNS).map((cell) => html("td", {}, cell(home))),
+          ),
+        ),
+      ),
+    ),
+  );
 
 /** Fetched, not linked to, since a link cannot carry the token. */
 async function saveCsv(query, button) {

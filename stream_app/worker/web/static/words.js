@@ -7,9 +7,12 @@ export const count = (value) => value.toLocaleString("en");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
 export const figure = (value) =>
-  (value || 0).toLocaleString("en", Math.abs(value) >= 100 || Math.abs(value) < 1
-    ? { maximumFractionDigits: Math.abs(value) < 1 ? 3 : 0 }
-    : { maximumSignificantDigits: 3 });
+  (value || 0).toLocaleString(
+    "en",
+    Math.abs(value) >= 100 || Math.abs(value) < 1
+      ? { maximumFractionDigits: Math.abs(value) < 1 ? 3 : 0 }
+      : { maximumSignificantDigits: 3 },
+  );
 
 /** Never rounds to none or to all what is neither. */
 export function percent(share) {
@@ -31,8 +34,7 @@ export function power(kw, like = kw) {
 
 export const energy = (kwh) => `${power(kwh)}h`;
 
-export const powerRange = (low, high) =>
-  `${figure(low / prefixFor(high)[1])} to ${power(high)}`;
+export const powerRange = (low, high) => `${figure(low / prefixFor(high)[1])} to ${power(high)}`;
 
 export const clock = (hour) => `${String(hour).padStart(2, "0")}:00`;
 
@@ -63,5 +65,7 @@ export function shortfall({ missing_partitions: missing, partitions, unread_home
   return [
     missing.length && `Homes on ${lost} are left out: their worker is starting, moving or down.`,
     unread && `Still reading ${counted(unread, "home")} from storage; totals leave them out.`,
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
 }

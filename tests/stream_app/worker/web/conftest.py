@@ -12,6 +12,7 @@ QUIET = [
 
 @pytest.fixture(scope="module")
 def browser(lacking):
+    """While it is open an event loop runs in this thread, so `asyncio.run` cannot."""
     program = shutil.which("chromium") or shutil.which("chromium-browser") or lacking("no Chromium")
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
