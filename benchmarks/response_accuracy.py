@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,21 +77,31 @@ def weekday_evenings(days: FleetDays, forecasts: dict[int, Candidates]) -> Itera
                 yield Evening(made.take(known), week[known, -1], np.nanmean(week[known, :-1], 1))
 
 
-def targeted(evenings: list[Evening], share: float, **asked: float) -> tuple[float, float, int]:
-    """Mean group size and hit rate where the need could be met, and on how many evenings not."""
+class Targeted(NamedTuple):
+    """Means over the evenings on which the need could be met."""
+
+    homes: float
+    hit_rate: float
+    stated_probability: float
+    forecast_over_actual: float
+    unmet: int
+
+
+def targeted(evenings: list[Evening], share: float) -> Targeted:
     outcomes = []
     for evening in evenings:
-        need = Need(share * evening.week_mean.sum(), shed=1, **asked)
+        need = Need(share * evening.week_mean.sum(), shed=1)
         choice = choose_homes(evening.candidates, need)
         if choice.met:
-            chosen = np.isin(evening.candidates.meters, choice.homes.meters)
-            outcomes.append((chosen.sum(), evening.actual[chosen].sum() >= need.kwh))
-    size, hits = np.mean(outcomes, axis=0)
-    return size, hits, len(evenings) - len(outcomes)
+            actual = evening.actual[np.isin(evening.candidates.meters, choice.homes.meters)].sum()
+            stated = choice.probability, choice.expected_kwh
+            outcomes.append((len(choice.homes), actual >= need.kwh, *stated, actual))
+    homes, hits, probability, expected, actual = np.mean(outcomes, axis=0)
+    return Targeted(homes, hits, probability, expected / actual, len(evenings) - len(outcomes))
 
 
 def ranked(evenings: list[Evening], share: float, margin: float) -> tuple[float, float]:
-    """The same for the homes of largest seven-day mean, up to `margin` times the need."""
+    """Mean size and hit rate of the homes of largest seven-day mean, to `margin` x the need."""
     outcomes = []
     for evening in evenings:
         need, order = share * evening.week_mean.sum(), np.argsort(-evening.week_mean)
@@ -100,7 +111,9 @@ def ranked(evenings: list[Evening], share: float, margin: float) -> tuple[float,
     return size, hits
 
 
-def recovered(hours: list[Readings], zone: str, model: Model) -> dict[str, float]:
+def recovered(
+    hours: list[Readings], zone: str, model: Model, rules: dict[str, BaselineRule]
+) -> dict[str, float]:
     """Estimated over true reduction: every other home cut on every sixth day, if a weekday."""
     days = tabulate_days(hours, zone)
     group, span = tuple(days.meters[::2]), days.load.shape[1]
@@ -118,7 +131,7 @@ def recovered(hours: list[Readings], zone: str, model: Model) -> dict[str, float
     for event in events:
         made = forecasts.get(event.day, Candidates.join([]))
         expected = dict(zip(made.meters, made.load_kwh.tolist(), strict=True))
-        for name, rule in RULES.items():
+        for name, rule in rules.items():
             result = assess_event(event, closed, expected, rule, other_events=events)
             pairs.setdefault(name, []).append(np.c_[result.baselines.kwh, result.actual_kwh])
         pairs.setdefault("forecast", []).append(np.c_[result.forecast_kwh, result.actual_kwh])
@@ -142,14 +155,16 @@ def main(data: Path, year: int = 2013) -> None:
         evenings = list(weekday_evenings(tabulate_days(hours, zone), forecasts))
         print(f"{place} {year}: {len(evenings)} evenings")
         for share in SHARES:
-            size, hits, unmet = targeted(evenings, share)
+            ours = targeted(evenings, share)
             by_margin = [ranked(evenings, share, margin) for margin in np.arange(1, 3, 0.01)]
-            matched = next((pair for pair in by_margin if pair[1] >= hits), by_margin[-1])
-            cells = (
-                f"{n:.1f} homes, {rate:.1%}" for n, rate in [(size, hits), by_margin[0], matched]
+            matched = next((pair for pair in by_margin if pair[1] >= ours.hit_rate), by_margin[-1])
+            cells = (f"{n:.1f}, {rate:.1%}" for n, rate in (ours[:2], by_margin[0], matched))
+            print(
+                f"| {place} | {share:.0%} | {' | '.join(cells)} | {ours.stated_probability:.1%} | "
+                f"{ours.forecast_over_actual:.3f} | unmet on {ours.unmet}"
             )
-            print(f"| {place} | {share:.0%} |", " | ".join(cells), f"| unmet on {unmet}")
-        print(", ".join(f"{name} {v:.2f}" for name, v in recovered(hours, zone, model).items()))
+        ratios = recovered(hours, zone, model, RULES)
+        print(", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items()), flush=True)
 
 
 if __name__ == "__main__":

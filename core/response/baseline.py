@@ -18,7 +18,7 @@ MAX_LOOKBACK_DAYS = 366
 
 @dataclass(frozen=True)
 class BaselineRule:
-    high: int = 9
+    high: int = 10
     """X: how many days are averaged, taking those with the most load in the window."""
     of: int = 10
     """Y: how many recent like days they are taken from."""

@@ -12,8 +12,8 @@ from core.fleet.clock import local_day
 from core.fleet.results import Forecasts
 from core.response.events import Window
 
-HOUR_CORRELATION = 0.5
-"""Between one home's errors in two hours of a window."""
+HOUR_CORRELATION = 0.3
+"""Between one home's errors in two hours of a window. Chosen for the lower tail's coverage."""
 _BAND_DEVIATIONS = 2.563
 """The distance from a normal law's 0.1 quantile to its 0.9 quantile."""
 

@@ -192,7 +192,8 @@ def test_the_whole_round_on_kafka(run, files, broker, tmp_path):
     assert chosen == run("target", files["forecasts"], *WHEN, "--need-kwh", 3)
     (tmp_path / "chosen.json").write_text(chosen)
     run("events", "announce", "peak", "--meters", tmp_path / "chosen.json", *at)
-    run("events", "announce", "mistake", "--meter", "tiny", *WHEN, *at)
+    (tmp_path / "most").write_text("\n".join(f"MAC{number:06}" for number in range(74_900)))
+    run("events", "announce", "mistake", "--meters", tmp_path / "most", "--meter", "a", *WHEN, *at)
     run("events", "cancel", "mistake", *at)
     assert "no event 'mistake'" in run("events", "cancel", "mistake", *at, status=2)
     assert json.loads(run("events", "list", *at))["meters"] == CALLED
