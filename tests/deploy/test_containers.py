@@ -1,12 +1,13 @@
 """What can be checked of the container files with no engine to run them."""
 
+import json
 import os
 import re
-import subprocess
-import sys
+from importlib.metadata import distribution
 from pathlib import Path
 
 import click
+import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
@@ -65,9 +66,9 @@ def test_the_real_commands_accept_each_containers_settings(arguments, environmen
 
 
 def test_the_compose_file_follows_the_compose_specification():
-    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
-    done = subprocess.run([*check, ROOT / "docker-compose.yml"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    # Only its copy of the schema is used: its command needs a newer click than Faust allows.
+    schemas = distribution("check-jsonschema").locate_file("check_jsonschema/builtin_schemas")
+    jsonschema.validate(COMPOSE, json.loads((schemas / "vendor/compose-spec.json").read_text()))
 
 
 def test_compose_services_find_each_other_and_publish_on_loopback_only():
