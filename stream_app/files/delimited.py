@@ -46,16 +46,16 @@ def _find_delimiter(head: str) -> str:
 
 
 def _frames(name: str, blocks: Iterator[str], mark: str) -> Iterator[pl.DataFrame]:
-    line = 1
+    line, text = 1, pl.col("cells")
     for block in blocks:
         if '"' in block:
             yield from frames_of(_quoted_rows(name, chain([block], blocks), mark, line))
             return
-        cells = pl.Series(block.split("\n"), dtype=pl.String).str.split(mark)
-        yield pl.DataFrame(
-            {"line": pl.int_range(line, line + len(cells), eager=True), "cells": cells}
-        )
-        line += len(cells)
+        if block.strip():
+            texts = pl.Series("cells", [block]).str.split("\n").explode().to_frame()
+            numbered = texts.with_columns(line=pl.int_range(pl.len()) + line)
+            yield numbered.filter(text != "").select("line", text.str.split(mark))
+        line += block.count("\n") + 1
 
 
 def _quoted_rows(name: str, blocks: Iterator[str], mark: str, first: int) -> Iterator[Row]:

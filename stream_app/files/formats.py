@@ -13,7 +13,7 @@ from stream_app.files.nem12 import is_nem12, read_nem12
 from stream_app.files.parquet import parquet_table
 from stream_app.files.sources import NotMeterData, Source, on_disk, sources_in
 from stream_app.files.table_reader import read_table
-from stream_app.files.tables import Table
+from stream_app.files.tables import MAX_COLUMNS, Table
 from stream_app.files.text import text_blocks
 
 _STAGE = "Reading files"
@@ -95,6 +95,8 @@ def _read_workbook(source: Source, intake: Intake) -> None:
 def _read_cells(table: Table, stem: str, intake: Intake) -> None:
     if not table.head:
         raise NotMeterData(f"{intake.source} is empty")
+    if any(len(cells) > MAX_COLUMNS for _, cells in table.head):
+        raise intake.error(f"a table has at most {MAX_COLUMNS:,} columns")
     if is_nem12(table):
         intake.ignore_table_options()
         read_nem12(table, intake)

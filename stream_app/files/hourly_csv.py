@@ -7,14 +7,14 @@ import polars as pl
 
 from core.fleet.readings import ESTIMATED, Readings
 
-HEADER = b"meter_id,timestamp,kwh,quality\n"
+HEADINGS = ["meter_id", "timestamp", "kwh", "quality"]
 # Spreadsheets run a cell that starts with one of the first four. The readers drop one apostrophe,
 # and otherwise treat an id like 12.0 or 1E+16 as a spreadsheet's work.
 _NEEDS_GUARD = r"""^([=+\-@'"\s]|\d([.,]\d+)?[Ee]\+\d+$|\d+\.0$)"""
 
 
 def write_hourly_csv(batches: Iterable[Readings], file: BinaryIO) -> None:
-    header = HEADER
+    header = ",".join(HEADINGS).encode() + b"\n"
     for hours in batches:
         meter = pl.col("meter")
         table = pl.DataFrame(

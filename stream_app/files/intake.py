@@ -34,6 +34,7 @@ ROW = np.dtype(
         ("line", np.int64),
     ]
 )
+MAX_METER_ROWS = 4_000_000
 _SOURCES_DESCRIBED = 10
 _NOT_WESTERN = re.compile("[\x80-\xff]{3}|[^ -~\xc0-\xff\xa0\xb0\u0152\u0153\u2013\u2014\u2019]")
 """What another code page's letters look like when read as Western European."""
@@ -85,7 +86,7 @@ class Intake:
     def skip(self, lines: ArrayLike, reason: str) -> None:
         self.summary.skip(self.source, lines, reason)
 
-    def skip_rows(self, rows: Records, unwanted: Mask, reason: str) -> Records:
+    def _skip_rows(self, rows: Records, unwanted: Mask, reason: str) -> Records:
         """The other rows."""
         if not unwanted.any():
             return rows
@@ -122,19 +123,29 @@ class Intake:
         rows = records_of(ROW, len(columns["kwh"]), source=len(self.sources) - 1, **columns)
         rows["minutes"][rows["flags"] & REGISTER != 0] = 60
         for minutes in np.setdiff1d(rows["minutes"], INTERVALS)[:3].tolist():
-            rows = self.skip_rows(rows, rows["minutes"] == minutes, _unfit_interval(minutes))
+            rows = self._skip_rows(rows, rows["minutes"] == minutes, _unfit_interval(minutes))
         unfit = ~np.isin(rows["minutes"], INTERVALS)
-        rows = self.skip_rows(rows, unfit, "the interval is not 5, 10, 15, 30 or 60 minutes")
+        rows = self._skip_rows(rows, unfit, "the interval is not 5, 10, 15, 30 or 60 minutes")
         limit = np.where(rows["flags"] & REGISTER, MAX_REGISTER_KWH, MAX_KWH)
         absurd = f"the value is past the limit of {MAX_KWH:,.0f} kWh (--unit, --register)"
-        rows = self.skip_rows(rows, np.abs(rows["kwh"]) > limit, absurd)
+        is_absurd = np.abs(rows["kwh"]) > limit
+        self.skip(rows["line"][is_absurd], absurd)
+        rows["kwh"][is_absurd] = np.nan
         outside = (rows["start"] < 0) | (rows["start"] >= LAST_INSTANT)
-        self.rows.add(self.skip_rows(rows, outside, "the time is not from 1970 to 2199"))
+        self.rows.add(self._skip_rows(rows, outside, "the time is not from 1970 to 2199"))
 
     def by_meter(self) -> Iterator[Records]:
         """Groups of whole meters, in order of id."""
         ranks = self.meter_ranks()
-        return self.rows.groups(lambda rows: ranks[rows["meter"]])
+        return self.rows.groups(lambda rows: ranks[rows["meter"]], self.check_meter_size)
+
+    @staticmethod
+    def check_meter_size(rows: int) -> None:
+        if rows > MAX_METER_ROWS:
+            raise InputError(
+                f"one meter has {rows:,} readings, past the limit of {MAX_METER_ROWS:,}: "
+                "name the meter column with --column meter=HEADING, or give fewer years at once"
+            )
 
     def meter_ranks(self) -> Ints:
         """Each meter's place in order of id."""

@@ -7,7 +7,13 @@ from itertools import pairwise
 
 from core.errors import InputError
 from stream_app.files import vocabulary as known
-from stream_app.files.layout_values import Series, day_series, long_series, meter_series
+from stream_app.files.layout_values import (
+    Series,
+    check_not_meters,
+    day_series,
+    long_series,
+    meter_series,
+)
 from stream_app.files.numbers import BLANKS
 from stream_app.files.options import FileOptions
 from stream_app.files.sources import NotMeterData
@@ -20,6 +26,7 @@ _NUMBER = re.compile(
     "['(+\u2212-]? ?[\\d.,'\u2019\\s]*\\d[.,]?(e[+-]?\\d+)?[)-]? ?([km]?wh?)?", re.I
 )
 _CLOCK_LIKE = re.compile(r":|m\.?$|^\d\d?[.h]?\d\d$", re.I)
+_FRACTION = re.compile(r"-?\d{0,3}[.,]\d*[1-9]\d*")
 _SAMPLED_ROWS = 60
 
 
@@ -76,16 +83,16 @@ def _header_position(head: list[Row], given: int | None) -> int:
     scores = {}
     for position, (_, cells) in enumerate(head[:MAX_HEADER_ROW]):
         filled = [cell for cell in cells if cell]
-        below = [row for _, row in head[position + 1 : position + 6]]
         if len(filled) < 2 or _has_date(cells):
             continue
+        below = [row for _, row in head[position + 1 : position + _SAMPLED_ROWS]]
         texts = [known.words(cell) for cell in filled[:50] if not _NUMBER.fullmatch(cell)]
         names_time = any(known.TIME.search(text) for text in texts)
         names = names_time + any(known.unit_in(text) for text in texts)
-        dated = [row for row in below if _has_date(row, numeric=names_time)]
-        is_as_wide = bool(dated) and len(cells) >= sum(map(bool, dated[0]))
-        if names_time or (is_as_wide and below[0] is dated[0]):
-            scores[position] = bool(dated), names, len(filled), -position
+        dated = next((row for row in below if _has_date(row, numeric=names_time)), [])
+        is_on_top = bool(dated) and below[0] is dated and len(cells) >= sum(map(bool, dated))
+        if names_time or is_on_top:
+            scores[position] = bool(dated), names, len(filled), is_on_top, -position
     best = max(scores, key=scores.__getitem__, default=None)
     if _has_date(head[0][1]) and (best is None or not scores[best][1]):
         return -1
@@ -108,19 +115,24 @@ class _Finder:
     def find(self) -> None:
         layout, options = self._layout, self._options
         layout.columns = {r: self._named(r, h) for r, h in options.columns.items() if h}
+        if options.layout == "meters":
+            self._find_series(self._find_times())
+            return
         self._give("revision", lambda c: self._says(c, known.REVISION) and bool(self._cells[c]))
         for pattern in known.METER_HEADINGS:
-            self._give("meter", lambda c, p=pattern: self._is(c, p) and not self._counts_rows(c))
+            self._give("meter", lambda c, p=pattern: self._is(c, p) and self._holds_ids(c))
         self._give("timezone", lambda c: self._is(c, known.TIMEZONE))
         self._give("minutes", lambda c: self._is(c, known.MINUTES) and self._holds_lengths(c))
         has_time_of_day = self._find_times()
-        self._give("unit", lambda c: self._is(c, known.UNIT) and not self._holds_numbers(c))
+        self._give("unit", lambda c: self._is(c, known.UNIT) and self._holds_words(c))
         self._give("direction", self._holds_directions)
         self._give("quality", lambda c: self._says(c, known.QUALITY) and not self._is_energy(c))
         self._give("quality", lambda c: self._says(c, known.NOTES) and self._holds_estimates(c))
         self._give("quality", lambda c: self._says(c, known.NOTES))
         if layout.header_line < 0 and len(layout.unused()) > 1:
-            self._give("meter", lambda c: c < layout.columns["time"] or not self._holds_numbers(c))
+            first_time = layout.columns["time"]
+            self._give("meter", lambda c: self._holds_ids(c) and c < first_time)
+            self._give("meter", lambda c: not self._holds_numbers(c))
         self._find_series(has_time_of_day)
 
     def _find_series(self, has_time_of_day: bool) -> None:
@@ -139,7 +151,10 @@ class _Finder:
                 return
         filled = {c: heading for c, heading in free.items() if self._cells[c] or self._is_energy(c)}
         layout.shape = "long"
-        layout.series = long_series(filled, named, layout.headings, self._options)
+        if not (shape or named or "meter" in layout.columns):
+            check_not_meters(filled)
+        unit_is_given = bool(self._options.unit) or "unit" in layout.columns
+        layout.series = long_series(filled, named, layout.headings, unit_is_given)
 
     def _find_times(self) -> bool:
         """Whether rows have a time of day as well as a date."""
@@ -224,27 +239,34 @@ class _Finder:
         cells = self._cells[column]
         return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= len(cells) / 2
 
+    def _holds_words(self, column: int) -> bool:
+        return not self._cells[column] or not self._holds_numbers(column)
+
     def _holds_lengths(self, column: int) -> bool:
         cells = set(self._cells[column])
         in_minutes = "min" in self._words[column] and self._holds_numbers(column)
         return in_minutes or (bool(cells) and cells <= {"5", "10", "15", "30", "60"})
 
     def _holds_directions(self, column: int) -> bool:
-        return self._says(column, known.DIRECTION) and any(
-            map(known.channel_of, self._cells[column])
-        )
+        if "direction" in self._words[column].split():
+            return "wind" not in self._words[column]
+        cells = self._cells[column]
+        return self._says(column, known.DIRECTION) and any(map(known.channel_of, cells))
 
     def _holds_estimates(self, column: int) -> bool:
         return any(re.search("estim|actual", cell, re.I) for cell in self._cells[column])
 
-    def _counts_rows(self, column: int) -> bool:
-        """A database's `id` is often the row's, not the meter's."""
+    def _holds_ids(self, column: int) -> bool:
+        """Not readings under a heading like `home`, nor the number of a database's row."""
         cells = self._cells[column]
-        if self._words[column] != "id" or len(cells) < 3 or not all(map(str.isdecimal, cells)):
+        if len(set(cells)) > 1 and _most(cells, _FRACTION.fullmatch):
             return False
-        stamps = [c for c in self._layout.unused() if self._time_kind(c) in ("stamp", "clock")]
+        may_count = self._words[column] == "id" or self._layout.header_line < 0
+        if not may_count or len(cells) < 3 or not all(map(str.isdecimal, cells)):
+            return True
+        stamps = [c for c in range(len(self._words)) if self._time_kind(c) in ("stamp", "clock")]
         moves_on = any(a != b for c in stamps for a, b in pairwise(self._cells[c][:2]))
-        return moves_on and len(set(cells)) == len(cells)
+        return not moves_on or len(set(cells)) < len(cells)
 
 
 def _most(cells: list[str], holds: Callable[[str], object]) -> bool:

@@ -42,18 +42,21 @@ class Series:
 
 
 def long_series(
-    free: Headings, named: dict[str, int], headings: list[str], options: FileOptions
+    free: Headings, named: dict[str, int], headings: list[str], unit_is_given: bool
 ) -> list[Series]:
     """One column of values, or one of import and one of export."""
     chosen = named or _choose(free)
     if "value" in chosen and "export" in chosen:
         chosen = {"import": chosen["value"], "export": chosen["export"]}
     for column in chosen.values():
-        if known.names_another_unit(headings[column]) and not options.unit:
+        if known.names_another_unit(headings[column]) and not unit_is_given:
             raise InputError(
                 f"unknown unit in {quoted(headings[column])}: values must be in kWh, Wh, MWh, "
                 "kW or W (--unit)"
             )
+        words = known.words(headings[column])
+        if known.POWER_WORDS.search(words) and not (unit_is_given or known.unit_in(words)):
+            raise InputError(f"{quoted(headings[column])} has no unit: give --unit kW or W")
     directions = {"value": None, "import": IMPORT, "export": EXPORT}
     return [Series(c, known.unit_in(headings[c]), directions[role]) for role, c in chosen.items()]
 
@@ -78,14 +81,27 @@ def _choose(free: Headings) -> dict[str, int]:
     if not pool:
         raise NotMeterData("found no column of energy: name it with --column value=HEADING")
     if len(drawn) > 1 or len(exports) > 1:
-        rivals = ", ".join(quoted(free[column]) for column in (drawn + exports)[:5])
-        raise InputError(
-            f"several columns could be the readings ({rivals}): name one with "
-            "--column value=HEADING, or use --layout meters"
-        )
+        raise _several([free[column] for column in drawn + exports])
+    if not drawn and len(text) > 1:
+        raise _several([free[column] for column in text])
     if exports:
         return dict(zip(("export", "import"), exports + drawn, strict=False))
     return {"import" if drawn == saying(known.IMPORT_WORDS) else "value": drawn[0]}
+
+
+def check_not_meters(free: Headings) -> None:
+    """Without a meter column, unexplained columns of numbers may each be a meter."""
+    candidates = [heading for heading in free.values() if heading and _may_be_energy(heading)]
+    unexplained = [h for h in candidates if not (known.unit_in(h) or _names_value(known.words(h)))]
+    if len(unexplained) > 1 and not any((known.unit_in(h) or "")[-1:] == "h" for h in candidates):
+        raise _several(candidates)
+
+
+def _several(headings: list[str]) -> InputError:
+    return InputError(
+        f"several columns could be the readings ({', '.join(map(quoted, headings[:5]))}): "
+        "name one with --column value=HEADING, or use --layout meters"
+    )
 
 
 def _names_value(words: str) -> bool:
@@ -101,7 +117,9 @@ def _may_be_energy(heading: str) -> bool:
 def meter_series(free: Headings, insist: bool) -> list[Series]:
     """A series for each heading, if the headings look like meter ids."""
     ids = {
-        c: _UNIT_SUFFIX.sub("", h) for c, h in free.items() if h and (insist or _may_be_energy(h))
+        column: _UNIT_SUFFIX.sub("", heading)
+        for column, heading in free.items()
+        if heading and (insist or not known.NOT_ENERGY.search(known.words(heading)))
     }
     names_a_value = any(
         (_names_value(words := known.words(meter)) or known.unit_in(meter))

@@ -6,10 +6,11 @@ from pathlib import Path
 import polars as pl
 
 from core.errors import InputError
-from stream_app.files.sources import ALWAYS_UNPACKED_BYTES, MAX_EXPANSION
+from stream_app.files.sources import ALWAYS_UNPACKED_BYTES
 from stream_app.files.tables import SCHEMA, Table
 
 _SLICE_CELLS = 1_500_000
+_MAX_CELLS_PER_BYTE = 400
 
 
 def parquet_table(name: str, path: Path) -> Table:
@@ -25,7 +26,7 @@ def _frames(name: str, path: Path) -> Iterator[pl.DataFrame]:
             if not (kind.is_nested() or (heading.startswith("__index_level") and kind.is_integer()))
         }
         rows = scan.select(pl.len()).collect().item()
-        limit = max(ALWAYS_UNPACKED_BYTES, path.stat().st_size * MAX_EXPANSION)
+        limit = max(ALWAYS_UNPACKED_BYTES, path.stat().st_size * _MAX_CELLS_PER_BYTE)
         if rows * len(columns) > limit:
             raise InputError(f"{name} has more than {limit:,} cells, the limit for its size")
         yield pl.DataFrame({"line": [0], "cells": [list(columns)]}, SCHEMA)

@@ -122,7 +122,7 @@ def _aligned(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
     starts, hours = parts["start"].to_numpy(), np.empty(len(parts), np.int64)
     for zone in set(zones):
         there = np.array([own == zone for own in zones])[home]
-        distinct, position = np.unique(starts[there], return_inverse=True)
+        distinct, position = np.unique(starts[there] // 900 * 900, return_inverse=True)
         hours[there] = np.array([hour_start(zone, start) for start in distinct.tolist()])[position]
     off_grid = (starts - hours) % (parts["minutes"].to_numpy() * 60) != 0
     off_grid &= parts["kind"].to_numpy() < REGISTER

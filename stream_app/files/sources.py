@@ -20,8 +20,8 @@ from core.errors import InputError
 
 MAX_ARCHIVE_DEPTH = 3
 MAX_ZIP_MEMBERS = 100_000
-MAX_EXPANSION = 400
-"""Unpacked bytes for each byte on disk. Meter data comes to 5 to 100."""
+MAX_EXPANSION = 200
+"""Unpacked bytes for each byte on disk. Real meter data comes to about 10."""
 ALWAYS_UNPACKED_BYTES = 32 << 20
 MAX_UNPACKED_BYTES = 256 << 30
 
@@ -74,8 +74,7 @@ def sources_in(path: Path, on_read: Callable[[int], None]) -> Generator[Source, 
     # A pipe can be read only once.
     with on_disk(replace(named, path=path if path.is_file() else None)) as stored:
         source = replace(named, open=partial(open_watched, stored), path=stored)
-        room = max(ALWAYS_UNPACKED_BYTES, stored.stat().st_size * MAX_EXPANSION)
-        yield from _unpack(source, _Allowance(named.name, min(room, MAX_UNPACKED_BYTES)), 0)
+        yield from _unpack(source, _Allowance.for_size(named.name, stored.stat().st_size), 0)
 
 
 @contextmanager
@@ -95,15 +94,15 @@ class _Watched(io.RawIOBase):
     """Reports how many bytes have been read so far."""
 
     def __init__(self, file: Any, report: Callable[[int], None]) -> None:
-        self._file, self._report, self._count = file, report, 0
+        self._file, self._report, self.count = file, report, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         size: int = self._file.readinto(buffer)
-        self._count += size
-        self._report(self._count)
+        self.count += size
+        self._report(self.count)
         return size
 
 
@@ -115,12 +114,18 @@ class _Allowance:
     limit: int
     spent: int = 0
 
+    @classmethod
+    def for_size(cls, name: str, packed: int) -> "_Allowance":
+        return cls(
+            name, min(max(ALWAYS_UNPACKED_BYTES, packed * MAX_EXPANSION), MAX_UNPACKED_BYTES)
+        )
+
     def spend(self, size: int) -> None:
         self.spent += size
         if self.spent > self.limit:
             raise InputError(
-                f"{self.name} unpacks to more than {self.limit:,} bytes, the limit for an archive "
-                "of its size: if it is sound, unpack it first"
+                f"{self.name} unpacks to more than {MAX_EXPANSION} times its size, or "
+                f"{MAX_UNPACKED_BYTES >> 30} GiB: if it is sound, unpack it first"
             )
 
 
@@ -163,15 +168,20 @@ def _unpack(source: Source, allowance: _Allowance, depth: int) -> Iterator[Sourc
 def _gunzipping(source: Source, allowance: _Allowance) -> Opener:
     furthest = 0
 
-    def charge(position: int) -> None:
+    def charge(packed: _Watched, position: int) -> None:
         nonlocal furthest
+        # The same limit holds for every beginning of the stream, so that a refusal comes early.
+        _Allowance.for_size(source.name, packed.count).spend(position)
         allowance.spend(max(0, position - furthest))
         furthest = max(furthest, position)
 
     @contextmanager
     def open_unpacked() -> Iterator[IO[bytes]]:
-        with source.open() as packed, _reporting_damage(source.name):
-            yield io.BufferedReader(_Watched(gzip.GzipFile(fileobj=packed), charge))
+        with source.open() as file, _reporting_damage(source.name):
+            packed = _Watched(file, lambda _: None)
+            yield io.BufferedReader(
+                _Watched(gzip.GzipFile(fileobj=packed), partial(charge, packed))
+            )
 
     return open_unpacked
 

@@ -31,7 +31,7 @@ def infer_minutes(meters: Ints, times: Ints) -> Ints:
     commonest = counted.filter(gridded).group_by("step").agg(pl.col("len").sum())
     usual = commonest.sort("len", "step")["step"].last()
     # Beside meters with real intervals, a few far-apart stamps are more likely gaps than days.
-    is_regular = (step.len() == 1) & (pl.col("len").sum() >= 2) | (step % 1440 == 0).all()
+    is_regular = (pl.col("len").sum() >= 2) & ((step.len() == 1) | (step % 1440 == 0).all())
     is_coarse = is_regular if usual is None else (step.min() >= 1380) & believed.any()
     by_meter = counted.group_by("meter").agg(
         overall=pl.coalesce(

@@ -34,8 +34,13 @@ class Spool:
         if self._waiting_rows >= GROUP_ROWS:
             self._spill()
 
-    def groups(self, key: Callable[[Records], Ints]) -> Iterator[Records]:
-        """The records in order of key, then of arrival. No key is split between two groups."""
+    def groups(
+        self, key: Callable[[Records], Ints], check: Callable[[int], None] = lambda rows: None
+    ) -> Iterator[Records]:
+        """The records in order of key, then of arrival. No key is split between two groups.
+
+        `check` may refuse the most rows that one key has, before they are loaded.
+        """
         if not self._runs:
             if len(self):
                 yield _sorted(self._join(self._waiting), key)
@@ -48,6 +53,7 @@ class Spool:
             counts.update(dict(zip(keys.tolist(), sizes.tolist(), strict=True)))
             self._write(first, run)
         keys, sizes = np.array(sorted(counts.items())).T
+        check(int(sizes.max()))
         _, opening = np.unique((np.cumsum(sizes) - sizes) // GROUP_ROWS, return_index=True)
         bounds = np.append(keys[opening], keys[-1] + 1)
         cuts = np.array([a + np.searchsorted(key(self._read(a, b)), bounds) for a, b in self._runs])

@@ -96,7 +96,7 @@ def _clock(text: str) -> Clock | None:
     return Clock(seconds, 0 if name in ("z", "utc", "gmt") else name)
 
 
-@lru_cache(maxsize=131_072)
+@lru_cache(maxsize=32_768)
 def parse_stamp(text: str) -> Stamp | None:
     """A date with or without a time, Unix time, or a spreadsheet's day number."""
     if len(text) > _MAX_LENGTH:

@@ -23,11 +23,15 @@ from stream_app.files.stamps import (
     parse_stamp,
     viable_orders,
 )
-from stream_app.files.tables import Table, trimmed
+from stream_app.files.tables import FRAME_CELLS, Table, trimmed
 from stream_app.messages.reading_fields import quoted
 
 UNREADABLE = np.iinfo(np.int64).min
 _JOINT = "\ufeff"
+_MANY_STAMPS = 2000
+_DATE_AND_CLOCK = (
+    rf"^(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}})[T {_JOINT}](\d\d?:\d\d[\d:.+-]*(?:Z| [AP]M)?)$"
+)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -57,11 +61,12 @@ class CellReader:
             or options.timezone
         )
         self._order, self._decimal = options.date_order, options.decimal
+        self.saw_time_of_day = False
 
     def body(self) -> Iterator[pl.DataFrame]:
         for frame in self._table.frames():
-            if len(below := frame.filter(pl.col("line") > self._layout.header_line)):
-                yield below
+            below = frame.filter(pl.col("line") > self._layout.header_line)
+            yield from below.iter_slices(max(1, FRAME_CELLS // len(self._layout.series)))
 
     def value_cells(self, frame: pl.DataFrame) -> pl.Series:
         """Row by row, the cells of every series."""
@@ -78,11 +83,22 @@ class CellReader:
         if dated is not None:
             cells = column_of(frame, dated) + _JOINT + cells
         try:
-            seconds, is_utc = look_up(cells, self._seconds).T
+            seconds, is_utc = self._look_up_stamps(cells).T
         except _CellFault as fault:
             line = frame["line"].filter(cells.str.contains(fault.text, literal=True))[0]
             raise self._intake.error(f"{quoted(fault.text)} {fault}", line) from None
         return seconds, is_utc == 1
+
+    def _look_up_stamps(self, cells: pl.Series) -> Ints:
+        if cells.n_unique() < _MANY_STAMPS:
+            return look_up(cells, self._seconds)
+        # A long series has a new stamp in every row, but few dates and few times of day.
+        dates, clocks = cells.str.extract_groups(_DATE_AND_CLOCK).struct.unnest().get_columns()
+        days = look_up(dates.fill_null(cells), self._seconds)
+        times = look_up(clocks.fill_null("0:00"), _seconds_into_day)
+        self.saw_time_of_day |= clocks.null_count() < len(clocks)
+        unreadable = (days[:, :1] == UNREADABLE) | (times[:, :1] == UNREADABLE)
+        return np.where(unreadable, UNREADABLE, days + times)
 
     def _seconds(self, cells: str) -> tuple[int, bool]:
         """Of a stamp, or of a date joined to a time. A whole stamp needs no date before it."""
@@ -97,6 +113,7 @@ class CellReader:
             if self._intake.options.date_order:
                 return UNREADABLE, False
             raise _CellFault(text, "does not have the order of the other dates (--date-order)")
+        self.saw_time_of_day |= bool(clock or stamp.clock)
         seconds, zone = clock or stamp.clock or (0, None)
         if isinstance(zone, str):
             try:
@@ -166,6 +183,13 @@ class CellReader:
         if "comma" in (mark, shown):
             self._intake.say(f"the decimal mark is a {mark} (--decimal)")
         return mark
+
+
+def _seconds_into_day(text: str) -> tuple[int, bool]:
+    clock = parse_clock(text)
+    if clock is None:
+        return UNREADABLE, False
+    return (clock.seconds - int(clock.zone or 0) + 30) // 60 * 60, clock.zone is not None
 
 
 class _CellFault(Exception):

@@ -16,12 +16,17 @@ from stream_app.files.intake import Intake
 from stream_app.files.layout import Layout, find_layout
 from stream_app.files.spool import Records, Spool, records_of
 from stream_app.files.table_cells import UNREADABLE, CellReader, column_of, look_up
-from stream_app.files.table_checks import check_no_hidden_key, describe
+from stream_app.files.table_checks import (
+    check_no_hidden_key,
+    describe,
+    skip_readings_above_the_header,
+)
 from stream_app.files.table_timing import CELL, UNITS, UNSTATED_LENGTH, Timing
 from stream_app.files.tables import Table
 from stream_app.messages.reading_fields import BadReading, check_zone, quoted
 
 _UNKNOWN, _NOT_ENERGY = -1, -2
+_MANY_COLUMNS = 1000
 _UNIT_SUFFIX = r"^(.*\d)([km]?wh|k?w)$"
 
 
@@ -31,6 +36,7 @@ def read_table(table: Table, stem: str, intake: Intake) -> None:
     except InputError as error:
         raise type(error)(f"{intake.source}: {error}") from None
     intake.say(describe(table, layout))
+    skip_readings_above_the_header(table, layout, intake)
     cells = CellReader(table, layout, intake)
     timing = Timing(layout, cells.publisher, intake)
     rows = _RowReader(layout, cells, timing, stem, intake)
@@ -41,7 +47,10 @@ def read_table(table: Table, stem: str, intake: Intake) -> None:
                 check_no_hidden_key(frame, read, layout, intake)
             timing.watch(read)
             spool.add(read)
-        for meters in spool.groups(lambda read: read["meter"]):
+        are_days = layout.shape != "days" and len(spool) and not cells.saw_time_of_day
+        if are_days and not intake.options.interval_minutes:
+            raise intake.error("dates have no time of day, and daily intervals cannot make hours")
+        for meters in spool.groups(lambda read: read["meter"], check=intake.check_meter_size):
             timing.add(meters)
     timing.conclude()
 
@@ -81,7 +90,8 @@ class _RowReader:
         direction = self._by_row(frame, "direction", _direction, 0)
         channel = self._by_row(frame, "direction", lambda c: (known.channel_of(c) or (0, 0))[1], 0)
         stated = np.array([_UNKNOWN if s.direction is None else s.direction for s in series])
-        direction = np.where((stated >= 0) & (direction != _NOT_ENERGY), stated, direction)
+        if len(series) > 1 or "direction" not in columns:
+            direction = np.where((stated >= 0) & (direction != _NOT_ENERGY), stated, direction)
         heading = self._layout.words("quality")
         rank = self._by_row(frame, "quality", lambda c: known.quality_of(c, heading), _UNKNOWN)
         grid["flags"] = np.maximum(direction, 0) | (rank == ESTIMATE) * ESTIMATED
@@ -103,10 +113,11 @@ class _RowReader:
             ),
             (grid["clock"] == _UNKNOWN, "unknown time zone"),
             (direction == _UNKNOWN, "unknown direction: it must say import, export or net"),
-            (unreadable, "the value is not a number"),
         ):
             self._intake.skip(grid["line"][keep & bad], reason)
             keep &= ~bad
+        # These stay as gaps, so that an unreadable export is not taken for none.
+        self._intake.skip(grid["line"][keep & unreadable], "the value is not a number")
         return grid.ravel().compress(keep.ravel())
 
     def _usable_rows(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, Ints, Mask]:
@@ -115,6 +126,11 @@ class _RowReader:
             spills = _joined(frame["cells"].list.slice(len(headings))) != ""
             intake.skip(frame["line"].filter(spills), "more cells than the header has")
             frame = frame.filter(~spills)
+        if len(headings) > _MANY_COLUMNS:
+            is_stub = frame["cells"].list.len() < len(headings) / 20
+            stubs = frame.filter(is_stub)
+            intake.skip(stubs["line"].filter(_joined(stubs["cells"]) != ""), "the row is cut short")
+            frame = frame.filter(~is_stub)
         if not len(frame):
             return frame, np.zeros(0, np.int64), np.zeros(0, np.bool_)
         stamps, is_utc = self._cells.times(frame, "time")

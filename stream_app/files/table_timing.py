@@ -11,6 +11,7 @@ from core.fleet.clock import find_zone
 from core.fleet.intervals_rules import utc_offset
 from core.fleet.readings import AMBIGUOUS
 from stream_app.files import vocabulary as known
+from stream_app.files.hourly_csv import HEADINGS
 from stream_app.files.intake import Intake
 from stream_app.files.layout import Layout
 from stream_app.files.spacing import infer_minutes
@@ -36,8 +37,9 @@ CELL = np.dtype(
 )
 UNITS = (None, *ENERGY_UNITS, *POWER_UNITS)
 UNSTATED_LENGTH = np.iinfo(np.int32).min
-MAX_LIKELY_KWH = 100.0
-"""A usual interval larger than this is more likely in Wh, or a register."""
+MAX_LIKELY_KW = 20.0
+"""If most values with no unit come to more than this, they are probably not kWh."""
+MIN_LIKELY_REGISTER = 100.0
 
 _SCALES = np.array([1.0, *ENERGY_UNITS.values(), *POWER_UNITS.values()])
 _UNIT_NAMES = ("kWh, assumed", "kWh", "Wh", "MWh", "mean kW", "mean W")
@@ -121,6 +123,8 @@ class Timing:
         minutes = cells["minutes"].astype(np.int64)
         if (unstated := minutes == UNSTATED_LENGTH).any():
             inferred = infer_minutes(cells["meter"][unstated], cells["time"][unstated])
+            if self._layout.headings == HEADINGS:
+                inferred = np.minimum(inferred, 60)  # Our own output, with gaps.
             if not np.isin(inferred, INTERVALS).any():
                 raise self._intake.error(
                     f"stamps are {inferred.min():,} minutes apart, and only intervals of 5, 10, "
@@ -161,17 +165,18 @@ class Timing:
         kwh: Doubles = cells["value"] * _SCALES[units] * np.where(is_power, minutes / 60, 1)
         if intake.options.unit or self.are_registers:
             return kwh
-        large = np.abs(kwh) > MAX_LIKELY_KWH
-        if large.sum() > np.isfinite(kwh).sum() / 2:
-            order = np.lexsort((cells["time"], cells["flags"], cells["meter"]))
-            steps = (np.diff(kwh[order]) / np.maximum(kwh[order][1:], 1))[large[order][1:]]
-            if len(steps) > 1 and ((steps > 0) & (steps < 0.05)).mean() > 0.75:
+        half = np.isfinite(kwh).sum() / 2
+        if (large := kwh > MIN_LIKELY_REGISTER).sum() > half:
+            rows = cells[large]
+            totals = kwh[large][np.lexsort((rows["time"], rows["flags"], rows["meter"]))]
+            steps = np.diff(totals) / totals[1:]
+            if ((steps > 0) & (steps < 0.05)).sum() > 0.75 * len(steps):
                 raise intake.error(
                     "the values climb like running totals: pass --register if they are, "
                     "or --unit if they are not"
                 )
-            if not units.all():
-                raise intake.error("the values have no unit, and are large for kWh: give --unit")
+        if ((units == 0) & (np.abs(kwh) * 60 > MAX_LIKELY_KW * minutes)).sum() > half:
+            raise intake.error("the values have no unit, and are large for kWh: give --unit")
         return kwh
 
 
@@ -188,7 +193,7 @@ def _move_closing_midnights(cells: Records) -> None:
     cells["time"] += DAY * closes
 
 
-@lru_cache(maxsize=131_072)
+@lru_cache(maxsize=16_384)
 def _instant(zone: str, wall: int) -> tuple[int, int]:
     local = datetime(1970, 1, 1, tzinfo=find_zone(zone)) + timedelta(seconds=wall)
     first, second = (int(local.replace(fold=fold).timestamp()) for fold in (0, 1))
@@ -196,8 +201,15 @@ def _instant(zone: str, wall: int) -> tuple[int, int]:
 
 
 def _localised(walls: Ints, zone: str) -> tuple[Ints, Ints]:
-    distinct, position = np.unique(walls, return_inverse=True)
-    instants, states = np.array([_instant(zone, wall) for wall in distinct.tolist()])[position].T
+    """Only the days on which the clock changes are worked out stamp by stamp."""
+    days, position = np.unique(walls // DAY * DAY, return_inverse=True)
+    ends = np.array([(*_instant(zone, day), *_instant(zone, day + DAY)) for day in days.tolist()])
+    opens, open_state, closes, close_state = ends.T
+    instants, states = walls + (opens - days)[position], np.zeros(len(walls), np.int64)
+    changing = ((closes - opens != DAY) | (open_state + close_state > 0))[position]
+    if changing.any():
+        exact = [_instant(zone, wall) for wall in walls[changing].tolist()]
+        instants[changing], states[changing] = np.array(exact).T
     return instants, states
 
 

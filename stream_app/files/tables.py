@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+MAX_COLUMNS = 100_000
 HEAD_ROWS = 300
 FRAME_CELLS = 300_000
 SCHEMA = pl.Schema({"line": pl.Int64(), "cells": pl.List(pl.String())})
@@ -27,11 +28,16 @@ class Table:
     def head(self) -> list[Row]:
         """The first rows that are not empty, trimmed."""
         rows: list[Row] = []
+        size = 0
         for frame in self.frames():
             has_content = pl.col("cells").list.join("").str.strip_chars() != ""
-            for line, cells in frame.filter(has_content).head(HEAD_ROWS - len(rows)).iter_rows():
+            found = frame.filter(has_content).head(HEAD_ROWS - len(rows))
+            for line, cells in found.with_columns(
+                pl.col("cells").list.head(MAX_COLUMNS + 1)
+            ).rows():
                 rows.append((line, [trimmed(cell) for cell in cells]))
-            if len(rows) == HEAD_ROWS:
+                size += len(cells)
+            if len(rows) == HEAD_ROWS or size > 2 * FRAME_CELLS:
                 break
         return rows
 

@@ -23,7 +23,7 @@ METER_HEADINGS = [
         "lcl ?id|mprn|mpan( core)?|nmi|esi ?id|ean|cups|pod|prm|pdl|icp|gsrn|zahlpunkt|malo",
         "(smart )?meter(ing)?( ?point)?|zahler|compteur|contador|(usage|service|supply) ?point",
         "house(hold)?|home|premises?|site|dwelling|building|property|customer|client|kunde|consumer",
-        "id|data ?id|unique id|account|user|device|sensor|(meter )?serial|msn|statistic|entity",
+        "id|data ?id|unique id|account|user|device|sensor|(meter )?serial|msn|entity|asset",
     )
 ]
 """From the surest to the least sure. Each must match a whole heading."""
@@ -57,10 +57,11 @@ VALUE_WORDS = _any_word(
     r"values? val energ\w* readings? reads? \w*wert \w*menge quantity volume power demand "
     r"leistung valeur valor electricity net total y"
 )
+POWER_WORDS = _any_word("power demand leistung puissance")
 NOT_ENERGY = _any_word(
     r"cost\w* price\w* charges? amount tariff? rate \w*preis kosten temp\w* humidity voltage "
     r"volts? k?varh? k?vah? reactive apparent current frequency capacity postcode zip blind\w* "
-    r"factor co2 carbon gas water unnamed index row year month weekday week"
+    r"factor co2 carbon gas water unnamed index row year month weekday week ^id$"
 )
 _UNITS = _any_word(" ".join(ENERGY_UNITS | POWER_UNITS))
 _OTHER_UNITS = _any_word(
@@ -88,7 +89,7 @@ class Channel(NamedTuple):
     number: int = 0
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=131_072)
 def words(text: str) -> str:
     """`usage kwh` for `USAGE_KWH`, `usageKWh` and `Usage (kWh)`."""
     text = re.sub(r"(?i)(?<=[a-z])(kwh)|(kwh)(?=[a-z])", r" \1\2 ", text[:200])
@@ -123,11 +124,11 @@ def channel_of(cell: str) -> Channel | None:
         return Channel(IMPORT, int(controlled[1] or 1))
     if re.search(r"\b(gas|water|reactive)\b", text) or (len(text) > 1 and is_other_quantity(text)):
         return Channel(None)
-    if text == "gg" or EXPORT_WORDS.search(text) or GENERATION_WORDS.search(text):
+    if text in ("gg", "exp", "rec") or EXPORT_WORDS.search(text) or GENERATION_WORDS.search(text):
         return Channel(EXPORT)
     if text in ("", "net") or re.fullmatch(r"n[1-9]|net .*", text):
         return Channel(0)
-    if text == "gc" or IMPORT_WORDS.search(text) or LOAD_WORDS.search(text):
+    if text in ("gc", "imp", "del") or IMPORT_WORDS.search(text) or LOAD_WORDS.search(text):
         return Channel(IMPORT)
     return None
 

@@ -35,14 +35,20 @@ CASES = {
         [(0, 30, 1, 0), (30, 30, 2, ESTIMATED), (30, 30, 3, 0), (30, 30, 2, ESTIMATED)],
         [(1, 3, 1), (2, 4, 0)],
     ),
-    "overlaps count once": ([(0, 30, 1, 0), (0, 15, 9, 0), (15, 15, 9, 0), (30, 30, 2, 0)], [(3, 3, 0)]),
+    "overlaps count once": (
+        [(0, 30, 1, 0), (0, 15, 9, 0), (15, 15, 9, 0), (30, 30, 2, 0)],
+        [(3, 3, 0)],
+    ),
     "actual quarters beat an estimated half": (
         [(0, 30, 9, ESTIMATED), (0, 15, 1, 0), (15, 15, 1, 0), (30, 30, 2, 0)],
         [(3, 4, 0)],
     ),
     "export is netted": ([(0, 60, 3, IMPORT), (15, 15, 1, EXPORT)], [(0, 3, 0), (1, 2, 0)]),
     "export of either sign": ([(15, 15, -1, EXPORT), (0, 60, 3, IMPORT)], [(1, 2, 0)]),
-    "unknown export is a gap": ([(0, 60, 3, IMPORT), (0, 30, GAP, EXPORT)], [(0, 3, 0), (1, None, 0)]),
+    "unknown export is a gap": (
+        [(0, 60, 3, IMPORT), (0, 30, GAP, EXPORT)],
+        [(0, 3, 0), (1, None, 0)],
+    ),
     "export alone, until import shows": (
         [(0, 60, 2, EXPORT), (60, 30, 1, IMPORT), (120, 60, 2, EXPORT)],
         [(0, -2, 0), (1, None, 0)],
@@ -57,7 +63,7 @@ CASES = {
     ),
     "reads too far apart": ([(0, 60, 10, REGISTER), (300, 60, 15, REGISTER)], []),
     "off the grid": ([(10, 30, 1, 0)], [(0, "misaligned")]),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -93,8 +93,9 @@ def test_a_repeated_clock_hour_is_two_hours(hours_of):
 
 
 @pytest.mark.parametrize(
-    ("zone", "utc"), [("Australia/Adelaide", "13:30"), ("Asia/Kolkata", "18:30"), ("Asia/Kathmandu", "18:15")]
-)  # fmt: skip
+    ("zone", "utc"),
+    [("Australia/Adelaide", "13:30"), ("Asia/Kolkata", "18:30"), ("Asia/Kathmandu", "18:15")],
+)
 def test_hours_follow_the_local_clock(hours_of, zone, utc):
     rows = [(stamp, 0.25) for stamp in stamps("2025-01-02", 5, 15, zone)]
     assert hours_of(rows, zone, 15) == {f"2025-01-01T{utc}": (1.0, False)}

@@ -16,7 +16,8 @@ from stream_app.files.hours import read_hours
 
 def nem12_day(suffix, unit, minutes, value, quality="A", values=None, nmi="NMI1", updated=""):
     cells = ",".join([str(value)] * (values or 1440 // minutes))
-    return f"200,{nmi},E1B1,1,{suffix},N1,S1,{unit},{minutes},\n300,20250101,{cells},{quality},,,{updated},\n"
+    details = f"200,{nmi},E1B1,1,{suffix},N1,S1,{unit},{minutes},"
+    return f"{details}\n300,20250101,{cells},{quality},,,{updated},\n"
 
 
 def test_nem12_nets_channels_in_market_time(convert):
@@ -135,7 +136,8 @@ MESSAGES = [
         json.dumps(MESSAGES, indent=1),
         "[\n" + ",\n".join(map(json.dumps, MESSAGES)) + "\n]",
         "[" + ",\n".join(map(json.dumps, MESSAGES)) + "]",
-        '{"Meter": "007", "Time": 1735689600, "Wh": "3000"}\n{"Meter": "007", "Time": 1735693200, "Wh": 4e3}',
+        '{"Meter": "007", "Time": 1735689600, "Wh": "3000"}\n'
+        '{"Meter": "007", "Time": 1735693200, "Wh": 4e3}',
     ],
 )  # fmt: skip
 def test_json(convert, text):

@@ -38,6 +38,7 @@ FAULTS = {
     "not a sound xlsx": workbook_with_an_entity,
     "nests at most 64": lambda: "<a>" * 100,
     "nests at most 1,024": lambda: "[" * 100_000,
+    "at most 100,000 columns": lambda: "," * 100_000 + CLEAN,
     "no tag for more than": lambda: "<feed><!--" + "x" * (11 << 20),
 }
 
@@ -47,6 +48,12 @@ def test_refused(convert, cause):
     result = convert(FAULTS[cause]())
     assert cause in result.error
     assert not result.text
+
+
+def test_one_meter_has_a_limit_of_rows(convert, monkeypatch):
+    monkeypatch.setattr("stream_app.files.spool.GROUP_ROWS", 2)
+    monkeypatch.setattr("stream_app.files.intake.MAX_METER_ROWS", 3)
+    assert "one meter has 4 readings" in convert(CLEAN).error
 
 
 def test_gzip_is_cut_off_at_its_allowance(convert, monkeypatch):

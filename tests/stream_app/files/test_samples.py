@@ -12,7 +12,13 @@ SAMPLES = [
     ("nem12/missing_header.csv", "UTC", 24, 53.328, "Readings:  48,"),
     ("nem12/multiple_quality.csv", "UTC", 24, 896.990, "Estimates: 44 readings"),
     ("nem12/multiple_meters.csv", "UTC", 96, 15.360, "21.120 kWh of import and 5.760"),
-    ("nem12/month_solar.csv", "Australia/Sydney", 744, -318.434, "270.738 kWh of import and 589.172"),
+    (
+        "nem12/month_solar.csv",
+        "Australia/Sydney",
+        744,
+        -318.434,
+        "270.738 kWh of import and 589.172",
+    ),
     ("nem12/powercor.csv", "UTC", 24, 159.984, "Repeats:   48"),
     ("greenbutton/nine-days-hourly.xml", "UTC", 216, 199.563, "Span:      2014-01-01T05:00"),
     ("ausgrid/solar-home.csv", "Australia/Sydney", 72, 47.160, "76.935 kWh of import and 29.775"),
@@ -21,7 +27,7 @@ SAMPLES = [
     ("made-up/opower-autumn.csv", "America/Los_Angeles", 4, 1.3, "Span:      2025-11-02T07:00"),
     ("made-up/esb-mean-kw.csv", "Europe/Dublin", 1, 0.4, "1.000 kWh of import and 0.100"),
     ("made-up/texas-revisions.csv", "America/Chicago", 0, 0, "0.500 kWh of import and 0.050"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("name", "zone", "hours", "kwh", "said"), SAMPLES)

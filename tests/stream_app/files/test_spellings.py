@@ -96,9 +96,11 @@ def test_saved_another_way(convert, name):
         lambda t: f"{t.timestamp() / 86_400 + 25_569:.6f}",
     ],
 )  # fmt: skip
-def test_date_spellings(convert, spelling):
+def test_date_spellings(convert, monkeypatch, spelling):
     stamp = spelling if callable(spelling) else lambda moment: moment.strftime(spelling)
     header = ("meter", "date;time" if ";" in stamp(FIRST) else "time", "kwh")
+    assert convert(table(stamp, mark=";", header=header)).rows == EXPECTED
+    monkeypatch.setattr("stream_app.files.table_cells._MANY_STAMPS", 0)
     assert convert(table(stamp, mark=";", header=header)).rows == EXPECTED
 
 

@@ -33,19 +33,21 @@ def series(first, minutes, values):
         "interval_end,kwh\n2025-01-01 23:29:59,1\n2025-01-01 23:59:59,2",
         "date,interval_end,kwh\n2025-01-01,2025-01-01 23:30,1\n2025-01-01,2025-01-02 00:00,2",
         "local time,time utc,kwh\n2025-01-02 09:00,2025-01-01 23:00,3",
-        "time,interval_minutes,kw\n2025-01-01 23:00,30,2\n2025-01-01 23:30,15,4\n2025-01-01 23:45,15,4",
+        "time,interval_minutes,kw\n2025-01-01 23:00,30,2\n"
+        "2025-01-01 23:30,15,4\n2025-01-01 23:45,15,4",
         "time,import kWh,export kWh\n2025-01-01 23:00,2,\n2025-01-01 23:30,2,-1",
         "time,consumption,generation,import,export\n2025-01-01 23:00,9,6,4,1",
         "time,kW,kWh,kVArh\n2025-01-01 23:00,9,3,9",
         "time,channel,kwh\n2025-01-01 23:00,E1,3\n2025-01-01 23:00,E2,1\n2025-01-01 23:00,B1,1\n"
         "2025-01-01 23:00,Q1,9",
         "time,value,unit\n2025-01-01 23:00,3,kWh\n2025-01-01 23:00,230,V",
-        "time,kwh,revised\n2025-01-01 23:00,3,2025-01-03 07:00\n2025-01-01 23:00,9,2025-01-02 07:00",
+        "time,kwh,revised\n2025-01-01 23:00,3,2025-01-03 07:00\n"
+        "2025-01-01 23:00,9,2025-01-02 07:00",
         "time,Zählerstand\n2025-01-01 23:00,7000\n2025-01-01 23:20,7001\n2025-01-02 00:00,7003",
         "time,timezone,kwh\n2025-01-02 08:00,Asia/Tokyo,3",
         "id,time,kwh\n1,2025-01-01 23:00,1\n2,2025-01-01 23:30,2\n3,2025-01-02 00:00,2",
     ],
-)  # fmt: skip
+)
 def test_layouts_of_one_hour(convert, text):
     assert convert(text).rows == [("home", "2025-01-01T23:00:00Z", 3, "actual")]
 
@@ -81,6 +83,11 @@ def test_a_meter_a_column(convert):
         "time,007 (Wh),B (Wh)\n" + series("2025-01-01 03:00", 60, ["500,", "250,750"])
     ).rows
     assert [(row[0], row[2]) for row in rows] == [("007", 0.5), ("007", 0.25), ("B", 0.75)]
+
+
+def test_a_column_headed_home_may_be_a_meter(convert):
+    rows = convert("time,home,shop\n" + series("2025-01-01", 60, ["0.5,1", "0.7,2"])).rows
+    assert [row[0] for row in rows] == ["home", "home", "shop", "shop"]
 
 
 def test_each_meter_has_its_own_interval_and_may_change_it(convert):
@@ -134,17 +141,69 @@ def test_a_file_in_standard_time(convert):
     ("text", "cause", "flags", "kwh"),
     [
         ("time,value\n" + series("2025-01-01", 60, [450, 300]), "--unit", "--unit Wh", [0.45, 0.3]),
-        ("time,kwh\n" + series("2025-01-01", 60, [800, 801, 803]), "--register", "--register", [1, 2]),
-        ("time,kwh\n" + series("2025-01-01", 1440, [1, 2, 3]), "1,440 minutes apart", "--interval-minutes 60", [1, 2, 3]),
-        ("time,kwh\n" + series("2025-01-01 00:30Z", 60, [1, 2]), "--timezone", "--timezone Asia/Kolkata", [1, 2]),
-        ("id,time,peak kwh,other kwh\nm,2025-01-01 01:00,1,2", "--column value=", "--column value=4", [2]),
-        ("time,kwh,flat\n" + "".join(series("2025-01-01", 60, [f"{n},F{n}"] * 4) for n in (1, 2)),
-         "differ in 'flat'", "--column meter=flat", [1] * 4 + [2] * 4),
+        (
+            "time,kwh\n" + series("2025-01-01", 60, [800, 801, 803]),
+            "--register",
+            "--register",
+            [1, 2],
+        ),
+        (
+            "time,kwh\n" + series("2025-01-01", 1440, [1, 2, 3]),
+            "1,440 minutes apart",
+            "--interval-minutes 60",
+            [1, 2, 3],
+        ),
+        (
+            "time,kwh\n" + series("2025-01-01 00:30Z", 60, [1, 2]),
+            "--timezone",
+            "--timezone Asia/Kolkata",
+            [1, 2],
+        ),
+        (
+            "id,time,peak kwh,other kwh\nm,2025-01-01 01:00,1,2",
+            "--column value=",
+            "--column value=4",
+            [2],
+        ),
+        (
+            "time,kwh,flat\n"
+            + "".join(series("2025-01-01", 60, [f"{n},F{n}"] * 4) for n in (1, 2)),
+            "differ in 'flat'",
+            "--column meter=flat",
+            [1] * 4 + [2] * 4,
+        ),
     ],
-)  # fmt: skip
+)
 def test_doubt_stops_the_file_until_a_flag_settles_it(convert, text, cause, flags, kwh):
     assert cause in convert(text).error
     assert convert(text, *flags.split()).kwh == kwh
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,power\n2025-01-01 01:00,2", "give --unit kW or W"),
+        ("time,value\n" + series("2025-01-01", 15, [40, 42]), "large for kWh"),
+        ("time,kwh\n" + series("2025-01-01", 60, [5000, 0, 5001]), "--register"),
+        ("date,kwh\n2025-01-01,12.5", "daily intervals"),
+        ("time,Home A,Home B,Total\n2025-01-01 01:00,1,2,3", "--layout meters"),
+        ("id,time,grid,solar\nm,2025-01-01 01:00,1,2", "--column value="),
+        ("time,direction,kwh\n2025-01-01 01:00,D,1\n2025-01-01 01:00,R,2", "unknown direction"),
+    ],
+)
+def test_what_would_be_misread_is_refused(convert, text, cause):
+    assert cause in convert(text).error
+
+
+def test_an_unreadable_export_is_not_taken_for_none(convert):
+    text = "time,import,export\n" + series("2025-01-01", 60, ["3,1", "3,#REF!", "3,1e9", "3,"])
+    assert convert(text).hours == {"2025-01-01T00:00": 2, "2025-01-01T03:00": 3}
+
+
+def test_readings_above_the_header_are_reported(convert):
+    result = convert("2025-01-01 01:00,1\ntime,kwh\n2025-01-01 02:00,2")
+    assert result.kwh == [2]
+    assert "line 1: it is above the header" in result.said
 
 
 def test_flags_overrule_what_was_found(convert):

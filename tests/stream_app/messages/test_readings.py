@@ -63,17 +63,22 @@ def test_a_list_runs_through_a_clock_change_but_a_lone_stamp_is_ambiguous():
 
 
 BAD_FIELDS = {
-    "bad_meter_id": [{"meter_id": m} for m in (7, None, "", " ", "a\n", "\ud800", "x" * 129, ["a"])],
-    "bad_timestamp": [{"timestamp": t} for t in (START, None, [], "soon", "2025-01-01", "0001-01-01T00:00Z")],
+    "bad_meter_id": [
+        {"meter_id": m} for m in (7, None, "", " ", "a\n", "\ud800", "x" * 129, ["a"])
+    ],
+    "bad_timestamp": [
+        {"timestamp": t} for t in (START, None, [], "soon", "2025-01-01", "0001-01-01T00:00Z")
+    ],
     "future_timestamp": [{"timestamp": "2025-01-04T00:00Z"}],
     "nonexistent_time": [{"timestamp": "2024-03-31T02:30", "timezone": "Europe/Vienna"}],
     "unknown_timezone": [{"timezone": z} for z in ("Mars/Olympus", "", 1, {})],
-    "bad_value": [{"kwh": k} for k in ("0.5", True, {}, math.nan, math.inf, [[1]])] + [{"register": "y"}],
+    "bad_value": [{"kwh": k} for k in ("0.5", True, {}, math.nan, math.inf, [[1]])]
+    + [{"register": "y"}],
     "absurd_value": [{"kwh": k} for k in (1e6, -1e6, 10**400)],
     "bad_interval": [{"interval_minutes": m} for m in (0, 7, "30", True, [30], 1440)],
     "bad_quality": [{"quality": q} for q in ("good", 1)],
     "bad_direction": [{"direction": "up"}],
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("reason", BAD_FIELDS)
@@ -137,17 +142,28 @@ def iec(reading_type, **fields):
     [
         (iec(code()), [(0, 0.5, 60, IMPORT)]),
         (iec(code(period=2, flow=19, power=3), value=0.25), [(45, 0.25, 15, EXPORT)]),
-        (iec(code(period=5, flow=4), ReadingQualities=[{"ref": "3.8.0"}]), [(30, 0.5, 30, ESTIMATED)]),
+        (
+            iec(code(period=5, flow=4), ReadingQualities=[{"ref": "3.8.0"}]),
+            [(30, 0.5, 30, ESTIMATED)],
+        ),
         (iec(code(period=0, accumulation=1)), [(60, 0.5, 60, IMPORT | REGISTER)]),
         (iec(code(), value=None), [(0, None, 60, IMPORT)]),
         (iec(code(unit=73)), []),
         (
-            {"meterReading": {"usagePoint": {"names": {"name": "m"}}, "readings": {
-                "readingType": code(), "timePeriod": {"end": "2025-01-01T01:00Z"}, "value": 500}}},
+            {
+                "meterReading": {
+                    "usagePoint": {"names": {"name": "m"}},
+                    "readings": {
+                        "readingType": code(),
+                        "timePeriod": {"end": "2025-01-01T01:00Z"},
+                        "value": 500,
+                    },
+                }
+            },
             [(0, 0.5, 60, IMPORT)],
         ),
     ],
-)  # fmt: skip
+)
 def test_iec(message, expected):
     readings, refusals = parse(message)
     assert (rows(readings), refusals) == (expected, [])
