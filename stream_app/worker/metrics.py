@@ -39,7 +39,7 @@ class Metrics:
         self._forwarded = counter("forwarded_readings", "Readings sent on to their meter's owner.")
         self._rejected = counter("rejected", "Unusable readings and messages.", "reason")
         self.expired = counter("expired_messages", "Messages that Kafka deleted unread.")
-        self._days = counter("days", "Days published: closed, or changed by late readings.")
+        self._days = counter("day_records", "Days published: closed, or changed by late readings.")
         self._forecasts = counter("forecasts", "Forecasts published.", "method")
         self._warnings = counter("forecast_warnings", "Warnings on forecasts.", "warning")
         self._forgotten = counter("forgotten_homes", "Orders to erase a home carried out.")
@@ -78,7 +78,7 @@ class Metrics:
             "recluster_failed", "1 if reclustering last ended in failure."
         )
 
-        self._scored = counter("scored_days", "Forecasts scored as their days closed whole.")
+        self._scored = counter("scored_forecasts", "Forecasts scored as their days closed whole.")
         self._nrmse = gauge("forecast_nrmse", "Rolling RMSE over the mean absolute load.")
         self._skill = gauge("forecast_skill", "1 less rolling RMSE over the seven-day mean's.")
         self._coverage = gauge("forecast_coverage", "Rolling share of hours inside 0.1 to 0.9.")

@@ -39,7 +39,7 @@ def test_a_worker_stopped_mid_day_carries_on_and_matches_the_file(site, model_fi
     assert not site.rejected()
     assert second.metric("shapecast_readings_total") == len(FLEET) - MID_DAY
     assert second.metric("shapecast_forwarded_readings_total") > 0
-    assert second.metric("shapecast_scored_days_total") == 12 * 5
+    assert second.metric("shapecast_scored_forecasts_total") == 12 * 5
     assert 0.3 < second.metric("shapecast_forecast_coverage") < 1
     assert "SIM0" not in second.process.log.read_text() + second.get("/metrics")[1].decode()
 
