@@ -35,51 +35,66 @@ def barycentres(days: ArrayLike, weights: ArrayLike, start: ArrayLike, rounds: i
 
     `days` is homes x days x 24 and `weights` homes x days. A round warps each day onto the curve
     and averages along the paths, a day counting for its weight over the root of its distance.
-    Days with NaN or no weight are ignored; a home with no others keeps `start`. A home's result
-    is the same to the bit in any batch.
+    `start` is homes x 24, or homes x starts x 24: then each start has the first round, and the
+    best goes on. Days with NaN or no weight are ignored; a home with no others keeps its first
+    start. A home's result is the same to the bit in any batch.
     """
     history, worth = as_kernel_input(days), as_kernel_input(weights)
-    curves = np.array(start, np.float32, order="C")
-    if worth.ndim != 2 or (history.shape, curves.shape) != (
-        (*worth.shape, HOURS),
-        (len(worth), HOURS),
+    starts = as_kernel_input(start)
+    starts = starts[:, None] if starts.ndim == 2 else starts
+    if (
+        (worth.ndim, starts.ndim) != (2, 3)
+        or history.shape != (*worth.shape, HOURS)
+        or starts.shape != (len(worth), max(starts.shape[1], 1), HOURS)
     ):
         raise InputError(
-            f"days, weights and start do not match: {history.shape}, {worth.shape}, {curves.shape}"
+            f"days, weights and start do not match: {history.shape}, {worth.shape}, {starts.shape}"
         )
+    curves = starts[:, 0].copy()
     over_rows(
-        lambda homes: _refine(history[homes], worth[homes], curves[homes], rounds),
+        lambda homes: _refine(history[homes], worth[homes], starts[homes], curves[homes], rounds),
         len(curves),
-        2 * rounds * worth.shape[1] * HOURS**2,
+        2 * (rounds + starts.shape[1] - 1) * worth.shape[1] * HOURS**2,
     )
     return curves
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _refine(days: Floats, weights: Floats, curves: Floats, rounds: int) -> None:
+def _refine(days: Floats, weights: Floats, starts: Floats, curves: Floats, rounds: int) -> None:
     blocks = -(-days.shape[1] // LANES)
     dealt, worth, floor = new_slots(blocks * HOURS), new_slots(blocks), new_slots(blocks)
     work, pull, sums = new_slots(3 * HOURS), new_slots(1), new_slots(2 * HOURS)
     curve = np.empty(HOURS, np.float32)
     choices, paths = np.empty(4 * HOURS**2, np.uint32), np.empty(3 * HOURS, np.uint32)
+    tries = starts.shape[1]
     for home in range(len(days)):
-        count = _deal(days, weights, home, dealt, worth, floor)
-        for _ in range(rounds if count else 0):
+        count, best = _deal(days, weights, home, dealt, worth, floor), np.inf
+        for turn in range(tries + rounds - 1 if count and rounds else 0):
             for hour in range(HOURS):
-                curve[hour] = curves[home, hour]
+                curve[hour] = starts[home, turn, hour] if turn < tries else curves[home, hour]
                 store(sums, 2 * hour, spread(0.0))
                 store(sums, 2 * hour + 1, spread(0.0))
+            # The round minimises a quadratic that lies above the sum: this is its least value.
+            bound = 0.0
             for block in range(-(-count // LANES)):
                 _align(curve, dealt, block * HOURS, work, choices)
                 for lane in range(LANES):
                     day = block * LANES + lane
                     pull[lane] = worth[day] / np.sqrt(max(work[lane], floor[day]))
                 used = (1 << min(LANES, count - block * LANES)) - 1
+                pulled = multiply_add(load(pull, 0), load(work, 0), spread(0.0))
+                bound += total(where(used, pulled, spread(0.0)))
                 _gather(dealt, block * HOURS, pull, used, choices, paths, sums)
             for hour in range(HOURS):
-                mean = total(load(sums, 2 * hour)) / total(load(sums, 2 * hour + 1))
+                weight = total(load(sums, 2 * hour + 1))
+                mean = total(load(sums, 2 * hour)) / weight
                 if np.isfinite(mean):
-                    curves[home, hour] = mean
+                    bound -= weight * (mean - curve[hour]) ** 2 / 2
+                    curve[hour] = mean
+            if bound < best or turn >= tries:
+                best = bound
+                for hour in range(HOURS):
+                    curves[home, hour] = curve[hour]
 
 
 @njit(cache=True, nogil=True)
