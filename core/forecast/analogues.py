@@ -5,7 +5,15 @@ from numba import njit
 
 from core.arrays import HOURS, Floats, Ints
 from core.forecast.experts import SATURDAY
-from core.forecast.hour_lanes import HOUR_BITS, Day, greatest, magnitude, mean, times
+from core.forecast.hour_lanes import (
+    Day,
+    greatest,
+    hourly_constant,
+    late_mean,
+    magnitude,
+    mean,
+    times,
+)
 from core.shapes.lanes import (
     LANES,
     add,
@@ -30,7 +38,8 @@ BANDS = ((0.04, 0.16), (0.2, 0.4), (0.42, 0.58), (0.6, 0.8), (0.84, 0.96))
 MEAN, LOW, MEDIAN, HIGH = 0, 1, 3, 5
 SUMMARIES = 1 + len(BANDS)
 
-_LATENESS = np.pad(np.arange(6, HOURS + 6) / 420, (0, LANES - HOURS)).astype(np.float32)
+_DAYS_TO_JUDGE_BY = 10
+_LATENESS = hourly_constant(np.arange(6, HOURS + 6) / 420)
 """Sums to 1 over a day, and favours its last hours."""
 
 
@@ -49,7 +58,7 @@ def weigh(
     A day's eve is the day `lead` before it, as the last day is to the day to come.
     """
     newest, count = usable[-1], len(usable)
-    last, lateness = load(days, newest), load(_LATENESS.copy(), 0)
+    last, lateness = load(days, newest), load(_LATENESS, 0)
     quickly = steadily = slowly = 1.0
     for place in range(count - 1, -1, -1):
         day = usable[place]
@@ -58,8 +67,7 @@ def weigh(
         if eve >= 0 and not np.isnan(days[eve * LANES]):
             gaps = magnitude(subtract(load(days, eve), last))
             apart = total(multiply_add(gaps, lateness, spread(0.0)))
-            night = total(where(1 << HOURS - 1, gaps, spread(0.0))) / 3
-            night += total(where(3 << HOURS - 2, gaps, spread(0.0))) / 3
+            night = (late_mean(gaps, 1) + 2 * late_mean(gaps, 2)) / 3
         itself = mean(magnitude(subtract(load(days, day), last))) if day < newest else 0.8 * apart
         kind = 2.0 if weekdays[day] == target_weekday else 1.0
         kind *= 1.0 if (weekdays[day] >= SATURDAY) == (target_weekday >= SATURDAY) else 0.45
@@ -79,9 +87,12 @@ def weigh(
 @njit(cache=True, nogil=True, error_model="numpy")
 def summarise(
     days: Floats, usable: Ints, weights: Floats, base: Day, ranks: Floats, out: Floats, at: int
-) -> None:
-    """Write each view's SUMMARIES, as differences from `base`, to the slots of `out` from `at`."""
-    _rank(days, usable, weights, ranks)
+) -> tuple[float, float]:
+    """Write each view's SUMMARIES, as differences from `base`, to the slots of `out` from `at`.
+
+    Returns how often this home has lately fallen below, and above, such quantiles.
+    """
+    tails = _rank(days, usable, weights, ranks)
     for view in range(VIEWS):
         first = at + view * SUMMARIES
         for slot in range(SUMMARIES):
@@ -96,23 +107,53 @@ def summarise(
                 share = times(greatest(overlap, spread(0.0)), 1 / (high - low))
                 slot = first + 1 + band
                 store(out, slot, multiply_add(value, share, load(out, slot)))
+    return tails
 
 
 @njit(cache=True, nogil=True)
-def _rank(days: Floats, usable: Ints, weights: Floats, ranks: Floats) -> None:
+def _rank(days: Floats, usable: Ints, weights: Floats, ranks: Floats) -> tuple[float, float]:
     """For each day, view and hour: the weight of the days that are lower. Ties go by age.
 
-    Comparing every pair of days, all hours at once, is faster than 24 sorts.
+    Comparing every pair of days, all hours at once, is faster than 24 sorts. Returns the
+    shares of hours that fell below and above the 10-90 band of the days before their own.
     """
+    under = over = spread(0.0)
+    earlier = judged = 0.0
     for place, day in enumerate(usable):
         value = load(days, day)
         similar = recent = night = spread(0.0)
-        for other_place in range(len(usable)):
-            other = load(days, usable[other_place])
-            lower = below(value, other) ^ HOUR_BITS if other_place < place else below(other, value)
-            similar = where(lower, add(similar, spread(weights[SIMILAR, other_place])), similar)
-            recent = where(lower, add(recent, spread(weights[RECENT, other_place])), recent)
-            night = where(lower, add(night, spread(weights[SAME_NIGHT, other_place])), night)
+        for other in range(place):
+            higher = below(value, load(days, usable[other]))
+            similar = where(higher, similar, add(similar, spread(weights[SIMILAR, other])))
+            recent = where(higher, recent, add(recent, spread(weights[RECENT, other])))
+            night = where(higher, night, add(night, spread(weights[SAME_NIGHT, other])))
+        if place >= _DAYS_TO_JUDGE_BY:
+            worth = spread(1.04**place)
+            under = where(below(recent, spread(0.1 * earlier)), add(under, worth), under)
+            over = where(below(spread(0.9 * earlier), recent), add(over, worth), over)
+            judged += 1.04**place
+        earlier += weights[RECENT, place]
+        for other in range(place + 1, len(usable)):
+            lower = below(load(days, usable[other]), value)
+            similar = where(lower, add(similar, spread(weights[SIMILAR, other])), similar)
+            recent = where(lower, add(recent, spread(weights[RECENT, other])), recent)
+            night = where(lower, add(night, spread(weights[SAME_NIGHT, other])), night)
         store(ranks, place * VIEWS + SIMILAR, similar)
         store(ranks, place * VIEWS + RECENT, recent)
         store(ranks, place * VIEWS + SAME_NIGHT, night)
+    return _tail_share(under, judged), _tail_share(over, judged)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _tail_share(hits: Day, judged: float) -> float:
+    return (late_mean(hits, HOURS) + 0.5) / (judged + 4)
+
+
+@njit(cache=True, nogil=True)
+def weight_below(days: Floats, usable: Ints, weights: Floats, curve: Day) -> Day:
+    """For each hour, the weight of the SIMILAR days that are lower than `curve`."""
+    share = spread(0.0)
+    for place, day in enumerate(usable):
+        lower = below(load(days, day), curve)
+        share = where(lower, add(share, spread(weights[SIMILAR, place])), share)
+    return share

@@ -4,11 +4,13 @@ import numpy as np
 from numba import njit
 
 from core.arrays import HOURS, Floats, Ints
-from core.forecast.features import OUTPUTS, describe
+from core.forecast.features import describe
+from core.forecast.hourly_inputs import OUTPUTS
 from core.forecast.interface import Curves, Windows
 from core.forecast.likeliest import likeliest_days
 from core.forecast.model import Model
 from core.forecast.network import corrections
+from core.forecast.windows import for_kernels
 
 _ROWS_AT_ONCE = 128
 """So that their features stay in the cache."""
@@ -21,6 +23,7 @@ class BlendForecaster:
         self._model = model
 
     def forecast(self, windows: Windows) -> Curves:
+        windows = for_kernels(windows)
         homes, at_once = len(windows.load), _ROWS_AT_ONCE // windows.horizon
         if homes <= at_once:
             return self._forecast(windows)
@@ -32,7 +35,7 @@ class BlendForecaster:
         return Curves(*map(np.concatenate, fields))
 
     def _forecast(self, windows: Windows) -> Curves:
-        model, load = self._model, np.require(windows.load, requirements="CW")
+        model = self._model
         features, chances = describe(windows, model.codebook.prototypes, model.frequencies)
         kwh, quantiles = _in_kwh(
             features.hourly,
@@ -43,7 +46,7 @@ class BlendForecaster:
             features.unit,
             features.limits,
         )
-        shape = likeliest_days(load, features, kwh, quantiles[:, 1])
+        shape = likeliest_days(windows, features, chances, kwh, quantiles)
         np.clip(shape, features.limits[:, 0], features.limits[:, 1], out=shape)
         leading = chances.shape[:2]
         return Curves(
@@ -57,7 +60,7 @@ class BlendForecaster:
 
 @njit(cache=True, nogil=True)
 def _in_kwh(
-    rough: Floats,
+    hourly: Floats,
     correction: Floats,
     history: Ints,
     trained_days: int,
@@ -66,7 +69,7 @@ def _in_kwh(
     limits: Floats,
 ) -> tuple[Floats, Floats]:
     """The expected load, and the quantiles in order."""
-    rows = len(rough)
+    rows = len(hourly)
     kwh, quantiles = np.empty((rows, HOURS), np.float32), np.empty((rows, 3, HOURS), np.float32)
     curves = np.empty(OUTPUTS, np.float32)
     for row in range(rows):
@@ -74,7 +77,8 @@ def _in_kwh(
         trust = min(2 * trained_days / history[row], 1.0)
         for hour in range(HOURS):
             for output in range(OUTPUTS):
-                change = rough[row, output, hour] + trust * correction[row, output, hour]
+                rough, reach = hourly[row, output, hour], hourly[row, OUTPUTS + output, hour]
+                change = rough + reach * trust * correction[row, output, hour]
                 value = base[row, hour] + unit[row] * change
                 curves[output] = min(max(value, limits[row, 0, hour]), limits[row, 1, hour])
             kwh[row, hour], a, b, c = curves[0], curves[1], curves[2], curves[3]

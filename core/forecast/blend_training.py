@@ -4,12 +4,14 @@ import numpy as np
 
 from core.arrays import HOURS, Codes, Doubles, Floats, Ints
 from core.fleet.days import FleetDays
-from core.forecast.examples import windows_before
-from core.forecast.features import DAILY, HOURLY, MEMORY_DAYS, OUTPUTS, describe
+from core.forecast.daily_inputs import DAILY
+from core.forecast.features import MEMORY_DAYS, describe
+from core.forecast.hourly_inputs import HOURLY, ROUGH
 from core.forecast.interface import MAX_HORIZON_DAYS
 from core.forecast.network import Network
 from core.forecast.network_fitting import Examples, fit_network
 from core.forecast.train_settings import TrainSettings
+from core.forecast.windows import windows_before
 from core.progress import Progress
 
 MAX_EXAMPLES = 45_000
@@ -17,9 +19,10 @@ MAX_EXAMPLES = 45_000
 _FURTHER_AHEAD = 0.45
 _CUT_SHORT = 0.15
 """For each next-day example, this many look further ahead, or have a history cut short."""
-_HALF_TRUST_EXAMPLES = 150
+_HALF_TRUST_EXAMPLES = np.array([2500, 1200, 1200, 1200])
+"""For each output. Squared error's heavy tails make the mean the slowest to learn."""
 _HALF_TRUST_DATES = 1.0
-_MAX_WEIGHT = 3
+_MAX_WEIGHT = 2
 _BATCH = 1024
 
 
@@ -50,7 +53,7 @@ def train_blend(
     # Each home counts alike, as it does when forecasts are scored.
     usual = np.sqrt(_by_home(homes, np.mean(errors**2, 1))), _by_home(homes, abs(errors).mean(1))
     weights = np.minimum(unit[:, None] / (np.stack(usual, 1) + 1e-3), _MAX_WEIGHT)
-    misses = (errors / (unit[:, None] + 1e-6))[:, :, None] - hourly[:, :, :OUTPUTS]
+    misses = (errors / (unit[:, None] + 1e-6))[:, :, None] - hourly[:, :, ROUGH]
     examples = Examples(hourly, daily, misses, weights.astype(np.float32))
     # Homes share their weather, so a few dates teach little however many homes there are.
     dates = len(np.unique(targets))

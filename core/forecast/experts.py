@@ -1,38 +1,65 @@
 """Simple forecasts of a home's next day, and the mix of them that has served that home best."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from core.arrays import HOURS, Doubles, Floats, Ints
-from core.forecast.hour_lanes import Day, level, magnitude, mean, times, toward
-from core.shapes.lanes import LANES, add, load, multiply_add, spread, store, subtract, total
+from core.forecast.hour_lanes import (
+    Day,
+    hour_after,
+    hour_before,
+    hourly_constant,
+    late_mean,
+    level,
+    magnitude,
+    mean,
+    times,
+    toward,
+)
+from core.shapes.lanes import add, load, multiply_add, spread, store, subtract, total
 
 SATURDAY = 5
+TINY_KWH = 1e-6
 
 # Slots of the workspace. The experts are differences from BASE, in kWh.
-LAST_DAY, FAST, LIKE_DAYS, SAME_WEEKDAY, SLOW, NEIGHBOURS, LAST_LEVEL = range(7)
-EXPERTS = 7
+LAST_DAY, FAST, LIKE_DAYS, SAME_WEEKDAY, SLOW, NEIGHBOURS = range(6)
+LAST_LEVEL, QUIET_EVENING, CARRY_OVER = range(6, 9)
+EXPERTS = 9
 RECENT_LIKE_DAYS, FASTEST, MIX, BASE, DEVIATION = range(EXPERTS, EXPERTS + 5)
-_FAST_MEAN, _SLOW_MEAN, _FASTEST_MEAN, _NEIGHBOUR_MEAN = range(DEVIATION + 1, DEVIATION + 5)
+_FAST_MEAN, _SLOW_MEAN, _FASTEST_MEAN = range(DEVIATION + 1, DEVIATION + 4)
 # Means of weekdays and of rest days, at two rates; then of each day of the week.
-_LIKE, _RECENT_LIKE, _WEEKDAYS = _NEIGHBOUR_MEAN + 1, _NEIGHBOUR_MEAN + 3, _NEIGHBOUR_MEAN + 5
+_LIKE, _RECENT_LIKE, _WEEKDAYS = _FASTEST_MEAN + 1, _FASTEST_MEAN + 3, _FASTEST_MEAN + 5
 _PRODUCTS = _WEEKDAYS + 7
 SLOTS = _PRODUCTS + EXPERTS * (EXPERTS + 1)
 
-PRIOR = (0.05, 0.2, 0.5, 0.2, 0.3, 0.15, 0.15)
+PRIOR = (0.03, 0.2, 0.5, 0.25, 0.35, 0.2, 0.07, 0.25, 0.2)
 """Each expert's weight in a home of which nothing is known."""
-_PRIOR_DAYS = 8
+_PRIOR_DAYS = 4
 _FORGETTING = 0.98
+_FADING = hourly_constant(0.88 ** np.arange(HOURS))
+
+
+class Habits(NamedTuple):
+    """A home's mean absolute load, and the errors of its BASE profile, in kWh an hour."""
+
+    size: float
+    error: float
+    unit: float
+    """`error`, but safe to divide by."""
+    lately: float
+    long_run: float
+    rms: float
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def consult(
     days: Floats, usable: Ints, weekdays: Ints, target_weekday: int, work: Floats, mix: Doubles
-) -> tuple[float, float, float, float, float]:
+) -> Habits:
     """Replay a home's `usable` slots of `days`, scoring each expert on the day that followed.
 
-    Leaves the experts for the day to come in `work` and their weights in `mix`. Returns, in kWh,
-    the mean load and BASE's mean absolute error: overall, lately, in the long run, and as an RMS.
+    Leaves the experts for the day to come in `work` and their weights in `mix`.
     """
     for slot in range(SLOTS):
         store(work, slot, spread(0.0))
@@ -53,11 +80,7 @@ def consult(
             squares += (mean(multiply_add(error, error, spread(0.0))) - squares) / counts[DEVIATION]
         size_count = 0.95 * size_count + 1
         size += (mean(magnitude(actual)) - size) / size_count
-        rest, first = int(weekday >= SATURDAY), day * LANES
-        for hour in range(HOURS):
-            before, after = (hour or HOURS) - 1, hour + 1 if hour + 1 < HOURS else 0
-            work[MIX * LANES + hour] = days[first + before] + days[first + after]
-        _update(work, counts, _NEIGHBOUR_MEAN, times(load(work, MIX), 0.5), 0.9)
+        rest = int(weekday >= SATURDAY)
         _update(work, counts, BASE, actual, 0.9)
         _update(work, counts, _FASTEST_MEAN, actual, 0.5)
         _update(work, counts, _FAST_MEAN, actual, 0.75)
@@ -75,10 +98,11 @@ def consult(
     for expert in range(EXPERTS):
         mixed = add(mixed, times(load(work, expert), mix[expert]))
     store(work, MIX, mixed)
-    return size, mean(deviation), lately, long_run, np.sqrt(squares)
+    usual = float(mean(deviation))
+    return Habits(size, usual, usual + TINY_KWH, lately, long_run, np.sqrt(squares))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _update(work: Floats, counts: Doubles, slot: int, day: Day, decay: float) -> None:
     """Add a day to the decayed mean in `slot`."""
     counts[slot] = decay * counts[slot] + 1
@@ -90,14 +114,19 @@ def _advise(days: Floats, last_day: int, weekday: int, counts: Doubles, work: Fl
     base, rest = load(work, BASE), int(weekday >= SATURDAY)
     last = subtract(load(days, last_day), base)
     store(work, LAST_DAY, last)
-    store(work, LAST_LEVEL, level(mean(last)))
+    # A change of level lands on the hours that vary, not on the standing load.
+    deviation = load(work, DEVIATION)
+    varying = times(deviation, 1 / (mean(deviation) + 1e-12))
+    store(work, LAST_LEVEL, times(varying, mean(last)))
+    store(work, QUIET_EVENING, times(varying, min(late_mean(last, 8), 0.0)))
+    store(work, CARRY_OVER, times(load(_FADING, 0), late_mean(last, 2)))
     for expert, slot in (
         (FASTEST, _FASTEST_MEAN),
         (FAST, _FAST_MEAN),
         (SLOW, _SLOW_MEAN),
-        (NEIGHBOURS, _NEIGHBOUR_MEAN),
     ):
         store(work, expert, subtract(load(work, slot), base))
+    store(work, NEIGHBOURS, subtract(toward(hour_before(base), hour_after(base), 0.5), base))
     # A mean of few days is shrunk toward the mean of all days at a like rate.
     for expert, slot, everyday in (
         (LIKE_DAYS, _LIKE + rest, _SLOW_MEAN),

@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+from llvmlite import ir
 from numba import njit
+from numba.extending import intrinsic
+from numpy.typing import ArrayLike
 
 from core.arrays import HOURS, Floats
 from core.shapes.lanes import LANES, below, multiply_add, spread, subtract, total, where
@@ -45,8 +49,26 @@ def mean(day: Day) -> float:
     return total(day) / HOURS
 
 
-@njit(cache=True, nogil=True)
-def rotate(slots: Floats, source: int, by: int, target: int) -> None:
-    """Give each hour of slot `target` the value `by` hours later in slot `source`."""
-    for hour in range(HOURS):
-        slots[target * LANES + hour] = slots[source * LANES + (hour + by + HOURS) % HOURS]
+@njit(cache=True, nogil=True, error_model="numpy")
+def late_mean(day: Day, hours: int) -> float:
+    """The mean of the day's last hours."""
+    return total(where(HOUR_BITS << HOURS - hours, day, spread(0.0))) / hours
+
+
+def hourly_constant(values: ArrayLike) -> Floats:
+    """A slot for kernels to `load`."""
+    return np.pad(np.asarray(values, np.float32), (0, LANES - HOURS))
+
+
+def _rotation(hours: int) -> Any:
+    order = [(lane + hours) % HOURS if lane < HOURS else lane for lane in range(LANES)]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.VectorType(ir.IntType(32), LANES)(order)
+        return builder.shuffle_vector(arguments[0], arguments[0], lanes)
+
+    return intrinsic(lambda context, day: (day(day), generate))
+
+
+hour_before, hour_after = _rotation(-1), _rotation(1)
+"""Each hour takes its neighbour's value, around midnight too."""

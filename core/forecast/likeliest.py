@@ -3,23 +3,56 @@
 import numpy as np
 from numba import njit
 
-from core.arrays import HOURS, Floats, Ints
+from core.arrays import HOURS, NO_SHAPE, Codes, Floats, Ints
 from core.forecast.features import Features
+from core.forecast.interface import Windows
 from core.shapes.barycentre import barycentres
 
 SCENARIOS = 32
-ROUNDS = 4
+ROUNDS = 3
 _TO_FORECAST = 0.35
 """How far the scenarios move from their own mean to the expected load."""
-_TO_MEDIAN = 0.1
+_TO_MEDIAN = 0.12
 """A barycentre of few days overfits them, and the median has seen the whole fleet."""
+_MARKOV_POWER = 0.8
+"""How much the Markov model's odds count in a day's weight, shared among the periods."""
+_COMBS = np.where(np.arange(HOURS) % 4 == np.arange(4)[:, None], 0.24, -0.12).astype(np.float32)
+"""Starts that differ in which hours are raised. A smooth start has no peak to draw peaks to."""
 
 
-def likeliest_days(load: Floats, features: Features, kwh: Floats, median: Floats) -> Floats:
-    """Rows x 24, given each row's expected and median load and each home's window."""
-    days, weights = _scenarios(load, features.weights, features.first_day, kwh)
-    centre = barycentres(days, weights, median, ROUNDS)
+def likeliest_days(
+    windows: Windows, features: Features, chances: Floats, kwh: Floats, quantiles: Floats
+) -> Floats:
+    """Rows x 24, given each row's Markov distributions, expected load and quantiles."""
+    likeness = _with_markov_odds(features.weights, features.first_day, windows.codes, chances)
+    days, weights = _scenarios(windows.load, likeness, features.first_day, kwh)
+    low, median, high = quantiles.transpose(1, 0, 2)
+    starts = median[:, None] + (high - low)[:, None] * _COMBS
+    centre = barycentres(days, weights, starts, ROUNDS)
     return centre + np.float32(_TO_MEDIAN) * (median - centre)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _with_markov_odds(likeness: Floats, first_day: Ints, codes: Codes, chances: Floats) -> Floats:
+    """Favour the days whose prototypes are likelier tomorrow than they have been so far."""
+    homes, horizon, periods, clusters = chances.shape
+    result, odds = likeness.copy(), np.empty(clusters)
+    for home, ahead, period in np.ndindex(homes, horizon, periods):
+        row = home * horizon + ahead
+        first, stop = max(first_day[row], 0), first_day[row] + likeness.shape[1]
+        odds[:] = 0
+        for day in range(first, stop):
+            if codes[home, day, period] != NO_SHAPE:
+                odds[codes[home, day, period]] += 1
+        seen = odds.sum()
+        for code in range(clusters):
+            if odds[code]:
+                ratio = chances[home, ahead, period, code] * seen / odds[code]
+                odds[code] = (ratio + 1e-3) ** (_MARKOV_POWER / periods)
+        for day in range(first, stop):
+            if codes[home, day, period] != NO_SHAPE:
+                result[row, day - first_day[row]] *= odds[codes[home, day, period]]
+    return result
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -39,15 +72,12 @@ def _scenarios(
             for other in range(span):
                 liker += likeness[row, other] > weight
             if weight > 0 and liker < SCENARIOS and count < SCENARIOS:
-                source, squares = load[home, first_day[row] + day], np.float32(1e-12)
+                source = load[home, first_day[row] + day]
                 for hour in range(HOURS):
                     value = days[row, count, hour] = source[hour]
                     net[hour] += weight * value
                     gross[hour] += weight * abs(value)
-                    squares += value * value
-                # The error is relative to the day's norm, but so weighted a nearly empty day
-                # would outvote all the rest.
-                weights[row, count] = weight / np.sqrt(np.sqrt(np.sqrt(squares)))
+                weights[row, count] = weight
                 count, whole = count + 1, whole + weight
         floor = np.float32(0.05) * gross.mean() + np.float32(1e-9)
         for hour in range(HOURS):

@@ -65,12 +65,12 @@ def likeliest_paths(codes: Codes, rest_days: Mask, fleet: Floats) -> tuple[Codes
             for period in range(periods):
                 step = first + period
                 _predict(sequence, rest, fleet, TIE_BREAK, step, belief, links, masses)
-                best = np.argmax(belief[step])
+                best = int(np.argmax(belief[step]))
                 chosen[home, day, period], chance[home, day, period] = best, belief[step, best]
                 _observe(belief[step], best)
             for step in range(first, first + periods):
                 if step < len(sequence) and sequence[step] != NO_SHAPE:
-                    _observe(belief[step], np.int64(sequence[step]))
+                    _observe(belief[step], int(sequence[step]))
                 elif day + 1 < span:
                     _predict(sequence, rest, fleet, TIE_BREAK, step, belief, links, masses)
     return chosen, chance
@@ -95,7 +95,7 @@ def distributions(codes: Codes, rest_days: Mask, fleet: Floats, back_off: float)
             known = known + 1 if sequence[start] != NO_SHAPE else 0
         for step in range(start, span * periods):
             if step < len(sequence) and sequence[step] != NO_SHAPE:
-                _observe(belief[step], np.int64(sequence[step]))
+                _observe(belief[step], int(sequence[step]))
             else:
                 _predict(sequence, rest, fleet, back_off, step, belief, links, masses)
             if step >= len(sequence):

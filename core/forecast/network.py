@@ -6,8 +6,9 @@ import numpy as np
 from numba import njit
 
 from core.arrays import HOURS, Floats
-from core.forecast.features import DAILY, HOURLY, OUTPUTS
+from core.forecast.daily_inputs import DAILY
 from core.forecast.hour_lanes import greatest
+from core.forecast.hourly_inputs import HOURLY, OUTPUTS
 from core.shapes.lanes import LANES, add, least, load, multiply_add, new_slots, spread, store
 
 BLOCK = 4
@@ -76,7 +77,7 @@ def _run(
 ) -> Floats:
     members, wide, narrow = hidden_weights.shape
     result = np.empty((len(hourly), OUTPUTS, HOURS), np.float32)
-    inputs, first, second = new_slots(HOURLY), new_slots(wide), new_slots(narrow)
+    inputs, first, second = new_slots(hourly.shape[1]), new_slots(wide), new_slots(narrow)
     outputs, biases, shift = (
         new_slots(OUTPUTS),
         new_slots(members * wide),
@@ -86,14 +87,14 @@ def _run(
         biases[(member * wide + unit) * LANES + hour] = hour_biases[member, hour, unit]
     for row in range(len(hourly)):
         given = hourly[row].reshape(-1)
-        for slot in range(HOURLY):
+        for slot in range(hourly.shape[1]):
             held = greatest(load(given, slot), spread(hourly_range[0, slot]))
             store(inputs, slot, least(held, spread(hourly_range[1, slot])))
         for unit in range(OUTPUTS):
             store(outputs, unit, spread(0.0))
         for member in range(members):
             shift[:] = 0
-            for source in range(DAILY):
+            for source in range(daily.shape[1]):
                 value = min(max(daily[row, source], daily_range[0, source]), daily_range[1, source])
                 for unit in range(wide):
                     shift[unit] += value * daily_weights[member, source, unit]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import HOURS, Floats
-from core.forecast.features import DAILY, HOURLY, OUTPUTS
+from core.arrays import HOURS, Doubles, Floats
+from core.forecast.daily_inputs import DAILY
+from core.forecast.hourly_inputs import HOURLY, OUTPUTS, REACH
 from core.forecast.interface import QUANTILE_LEVELS
 from core.forecast.network import Network, layer_shapes
 from core.progress import Progress
@@ -18,10 +19,9 @@ LEARNING_RATE = 3e-3
 WEIGHT_DECAY = 0.1
 DAILY_DROPOUT = 0.25
 """A day's inputs are seen 24 times less often than an hour's, so they overfit first."""
-MEAN_EMPHASIS = 1.0
 
 _LEVELS = np.array(QUANTILE_LEVELS, np.float32)
-_LEVEL_EMPHASIS = np.array([2, 2, 1.5], np.float32)
+_LEVEL_EMPHASIS = np.array([4, 3, 2], np.float32)
 _WARM_UP_STEPS = 50
 _STAGE = "Fitting the blend"
 
@@ -39,11 +39,11 @@ class Examples:
     """Rows x 2: what turns a unit into the home's RMS error, and into its mean absolute error."""
 
 
-def fit_network(examples: Examples, trust: float, seed: int, progress: Progress) -> Network:
-    """The ensemble, its outputs scaled by `trust`. Holds the examples' inputs to range in place."""
+def fit_network(examples: Examples, trust: Doubles, seed: int, progress: Progress) -> Network:
+    """The ensemble, each output scaled by `trust`. Holds the examples' inputs to range in place."""
     hourly_range = _hold_to_range(examples.hourly.reshape(-1, HOURLY))
     daily_range = _hold_to_range(examples.daily)
-    members = []
+    members: list[list[Floats]] = []
     for random in np.random.default_rng(seed).spawn(MEMBERS):
         progress(_STAGE, len(members), MEMBERS)
         members.append(_fit_member(examples, random))
@@ -105,11 +105,13 @@ def gradients(
     second = first @ hidden
     second += hidden_biases
     np.maximum(second, 0, out=second)
-    errors = (second @ output + inputs @ direct + output_biases).reshape(misses.shape) - misses
+    errors = (second @ output + inputs @ direct + output_biases).reshape(misses.shape)
+    errors = errors * hourly[..., REACH] - misses
 
     slopes = np.empty_like(errors)
-    slopes[..., 0] = errors[..., 0] * weights[:, :1] ** 2 * MEAN_EMPHASIS
+    slopes[..., 0] = errors[..., 0] * weights[:, :1] ** 2
     slopes[..., 1:] = ((errors[..., 1:] > 0) - _LEVELS) * (weights[:, 1:, None] * _LEVEL_EMPHASIS)
+    slopes *= hourly[..., REACH]
     at_output = slopes.reshape(-1, OUTPUTS) / (days * HOURS)
     at_second = at_output @ output.T
     at_second *= second > 0

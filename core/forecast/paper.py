@@ -1,12 +1,11 @@
 """The method of Teeraratkul, O'Neill and Lall: the likeliest prototypes, scaled."""
 
-import numpy as np
-
 from core.forecast.interface import Curves, Windows
 from core.forecast.markov import likeliest_paths
 from core.forecast.model import Model
 from core.forecast.profile import recent_profile
 from core.forecast.scaling import BETA, scaled_prototypes
+from core.forecast.windows import for_kernels
 
 
 class PaperForecaster:
@@ -18,9 +17,8 @@ class PaperForecaster:
         self._model, self._beta = model, beta
 
     def forecast(self, windows: Windows) -> Curves:
-        load, codes, rest_days = map(
-            np.ascontiguousarray, (windows.load, windows.codes, windows.rest_days)
-        )
+        windows = for_kernels(windows)
+        load, codes, rest_days = windows.load, windows.codes, windows.rest_days
         predicted, chance = likeliest_paths(codes, rest_days, self._model.frequencies)
         kwh = scaled_prototypes(load, predicted, self._model.codebook.prototypes, self._beta)
         _, quantiles = recent_profile(windows)
