@@ -86,7 +86,7 @@ def fill_daily(
 def _certainty(chances: Floats) -> float:
     squares = 0.0
     for chance in chances.flat:
-        squares += chance * chance
+        squares += float(chance * chance)
     return squares / len(chances)
 
 

@@ -6,12 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Self
 
-from core.arrays import HOURS, Floats
+from core.arrays import Floats
 from core.errors import InputError
 from core.forecast import model_file
 from core.forecast.features import MEMORY_DAYS
 from core.forecast.network import Network
-from core.forecast.train_settings import MAX_CLUSTERS
 from core.shapes.codebook import Codebook
 
 
@@ -68,10 +67,9 @@ class Model:
 
 
 def _codebook(prototypes: Floats, smoothing: object) -> Codebook:
-    if prototypes.ndim != 3 or prototypes.shape[0] * prototypes.shape[2] != HOURS:
-        raise model_file.damaged("its prototypes do not cover a day")
-    if prototypes.shape[1] > MAX_CLUSTERS:
-        raise model_file.damaged(f"it has more than {MAX_CLUSTERS} clusters")
-    if not isinstance(smoothing, float) or not 0 <= smoothing < float("inf"):
-        raise model_file.damaged("its smoothing is not a number of 0 or more")
-    return Codebook(prototypes, smoothing)
+    if not isinstance(smoothing, float):
+        raise model_file.damaged("its smoothing is not a number")
+    try:
+        return Codebook(prototypes, smoothing)
+    except InputError as error:
+        raise model_file.damaged(str(error)) from None

@@ -19,6 +19,8 @@ _MAGIC = b"SHAPECAST MODEL\n"
 _PREFIX = struct.Struct(f"<{len(_MAGIC)}sII")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _MAX_DIMENSIONS = 4
+_MAX_VALUE = 1e6
+"""No sum in a forecast overflows with weights up to this."""
 
 
 def pack(settings: dict[str, Any], arrays: dict[str, Floats]) -> bytes:
@@ -73,8 +75,8 @@ def _check_size(content: bytes) -> None:
 
 def _arrays(shapes: list[tuple[str, list[int]]], content: bytes) -> dict[str, Floats]:
     values = np.frombuffer(content, "<f4").astype(np.float32)
-    if not np.isfinite(values).all():
-        raise damaged("it holds a value that is not finite")
+    if not (np.abs(values) <= _MAX_VALUE).all():
+        raise damaged("it holds a value that is not finite, or is absurd")
     arrays, start = {}, 0
     for name, shape in shapes:
         if len(shape) > _MAX_DIMENSIONS or not all(0 < size <= len(values) for size in shape):

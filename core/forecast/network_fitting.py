@@ -59,7 +59,7 @@ def _hold_to_range(inputs: Floats) -> Floats:
         return np.zeros((2, inputs.shape[1]), np.float32)
     # A prime stride visits every hour.
     sample = inputs[:: 11 if len(inputs) > 200_000 else 1]
-    limits = np.quantile(sample, [0.001, 0.999], axis=0).astype(np.float32)
+    limits = np.quantile(sample, [0.001, 0.999], axis=0).clip(-1e3, 1e3).astype(np.float32)
     np.clip(inputs, *limits, out=inputs)
     return limits
 
@@ -112,7 +112,7 @@ def gradients(
     slopes[..., 0] = errors[..., 0] * weights[:, :1] ** 2
     slopes[..., 1:] = ((errors[..., 1:] > 0) - _LEVELS) * (weights[:, 1:, None] * _LEVEL_EMPHASIS)
     slopes *= hourly[..., REACH]
-    at_output = slopes.reshape(-1, OUTPUTS) / (days * HOURS)
+    at_output = slopes.reshape(-1, OUTPUTS) / np.float32(days * HOURS)
     at_second = at_output @ output.T
     at_second *= second > 0
     at_first = at_second @ hidden.T

@@ -1,14 +1,14 @@
 """What can be chosen about training."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
-from core.arrays import HOURS
 from core.errors import InputError
+from core.fleet.calendar import public_holidays
+from core.shapes.kmedoids import MAX_CLUSTERS, check_clusters
+from core.shapes.normalise import check_periods, check_smoothing
 
-MAX_CLUSTERS = 256
-PERIOD_CHOICES = tuple(periods for periods in range(1, HOURS + 1) if HOURS % periods == 0)
+__all__ = ["MAX_CLUSTERS", "TrainSettings"]
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,11 @@ class TrainSettings:
     """The region whose public holidays count as weekend days, such as GB-ENG."""
 
     def __post_init__(self) -> None:
-        if self.clusters != "auto" and self.clusters not in range(1, MAX_CLUSTERS + 1):
-            raise InputError(f"clusters must be auto or 1 to {MAX_CLUSTERS}, not {self.clusters}")
-        if self.periods not in PERIOD_CHOICES:
-            choices = ", ".join(map(str, PERIOD_CHOICES))
-            raise InputError(f"periods must divide 24 ({choices}), not {self.periods}")
+        if self.clusters != "auto":
+            check_clusters(self.clusters)
+        check_periods(self.periods)
+        check_smoothing(self.smoothing)
         if self.seed < 0:
             raise InputError(f"seed must be 0 or more, not {self.seed}")
-        if not 0 <= self.smoothing < math.inf:
-            raise InputError(f"smoothing must be a number of 0 or more, not {self.smoothing}")
+        if self.holidays:
+            public_holidays(self.holidays)

@@ -1,0 +1,61 @@
+"""`shapecast backtest`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from core.fleet.settings import EngineSettings
+from core.forecast.model import Model
+from core.forecast.train_settings import TrainSettings
+from stream_app.cli.console import open_output, progress_bars, say
+from stream_app.cli.engine_options import engine_options, model_option
+from stream_app.cli.file_options import FileOptions, file_options
+from stream_app.cli.options import files_argument
+from stream_app.cli.settings import command
+from stream_app.cli.train_options import train_options
+
+
+@command("backtest")
+@files_argument
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for report.html and results.json.",
+)
+@model_option
+@engine_options
+@train_options
+@file_options
+def backtest(
+    files: tuple[Path, ...],
+    out: Path,
+    model: Model | None,
+    settings: EngineSettings,
+    training: TrainSettings,
+    reading: FileOptions,
+) -> None:
+    """Compare forecast methods on past readings.
+
+    The serving engine forecasts each day from earlier ones. blend and paper are scored beside
+    yesterday, last week and the seven-day mean; --method picks the one in the report's example.
+    Without --model, one is trained on the first third of the readings and the rest are scored.
+    """
+    from core.evaluation.backtest import run_backtest
+    from stream_app.files.hours import read_hours
+    from stream_app.reports.backtest import backtest_page, backtest_text
+    from stream_app.reports.plots import require_matplotlib
+
+    require_matplotlib()
+    out.mkdir(parents=True, exist_ok=True)
+    report_path, results_path = out / "report.html", out / "results.json"
+    with open_output(report_path) as report, open_output(results_path) as results:
+        with progress_bars() as progress:
+            hours = list(read_hours(files, reading, say=say, progress=progress))
+            source = model or replace(training, holidays=settings.holidays)
+            found = run_backtest(hours, settings, source, progress)
+        results.write(found.to_json())
+        report.write(backtest_page(found))
+    click.echo(backtest_text(found))
+    say(f"Wrote {report_path} and {results_path}.")
