@@ -77,7 +77,10 @@ def read_nem12(table: Table, intake: Intake) -> None:
             if day:
                 _amend(day, cells, line, intake)
         elif any(cells) and cells[0] not in ("100", "500", "900") and channel:
+            if any(map(unit_in, cells[:12])):
+                raise intake.error("a damaged 200 record: the days after it have no meter", line)
             intake.skip([line], "not a NEM12 record")
+            day = None
     if days:
         _add(days, intake)
 

@@ -155,6 +155,8 @@ def quality_of(cell: str, heading: str) -> int:
 
 def meter_text(cell: str) -> str:
     """An id without the guard that keeps it text in a spreadsheet."""
+    if cell.isalnum():
+        return cell
     text = trimmed(cell)
     if _ROUNDED_ID.fullmatch(text):
         raise BadReading("bad_meter_id", "a spreadsheet has rounded the meter id, like 1E+16")

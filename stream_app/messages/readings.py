@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import orjson
@@ -223,8 +224,11 @@ def _choose(word: Any, flags: Mapping[str, int], field: str, reason: str) -> int
     return flags[word.lower()]
 
 
-def encode_readings(readings: Readings) -> list[bytes]:
-    """A message for each row, without the fields that are at their defaults."""
+def encode_readings(readings: Readings, timezone: str = "UTC") -> list[bytes]:
+    """A message for each row, without the fields that are at their defaults.
+
+    Give the `timezone` that the rows were parsed in, so that an AMBIGUOUS stamp stays so.
+    """
     starts = readings.start.tolist()
     stamps = {start: format_instant(start) for start in set(starts)}
     columns = readings.kwh.tolist(), readings.minutes.tolist(), readings.flags.tolist()
@@ -241,6 +245,9 @@ def encode_readings(readings: Readings) -> list[bytes]:
             message["interval_minutes"] = minutes
         if zone:
             message["timezone"] = zone
+        if flags & AMBIGUOUS and (zone or timezone) != "UTC":
+            local = datetime.fromtimestamp(start, find_zone(zone or timezone))
+            message["timestamp"] = f"{local:%Y-%m-%dT%H:%M:%S}"
         if flags & ESTIMATED:
             message["quality"] = "estimated"
         if flags & (IMPORT | EXPORT):

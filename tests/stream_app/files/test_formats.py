@@ -48,6 +48,7 @@ def test_nem12_newer_days_win(convert):
         (nem12_day("E1", "kWh", 30, 1)[:120], "line 2: 38 values where 48"),
         (nem12_day("E1", "MJ", 30, 1), "line 1: unknown unit 'MJ'"),
         (nem12_day("E1", "kWh", 30, 1) + "400,1,49,A", "line 3: a 400 record"),
+        (nem12_day("E1", "kWh", 30, 1) + nem12_day("E1", "Wh", 30, 1)[1:], "line 3: a damaged 200"),
         ("100,NEM13,202501020000,A,B\n250,NMI1", "NEM13"),
     ],
 )

@@ -127,6 +127,13 @@ def test_encoded_readings_parse_back():
     assert json.loads(encode_readings(sent)[0]) == GOOD | {"meter_id": "a", "kwh": 0.1}
 
 
+def test_an_ambiguous_stamp_is_still_ambiguous_when_forwarded():
+    sent, _ = parse(GOOD | {"timestamp": "2024-10-27T02:00"}, timezone="Europe/Vienna")
+    again, _ = parse(*encode_readings(sent, "Europe/Vienna"), timezone="Europe/Vienna")
+    np.testing.assert_equal(vars(again), vars(sent))
+    assert again.flags.tolist() == [AMBIGUOUS]
+
+
 def code(period=7, accumulation=4, flow=1, power=0, unit=72, band=0):
     return f"0.0.{period}.{accumulation}.{flow}.1.12.0.0.0.0.{band}.0.0.0.{power}.{unit}.0"
 
