@@ -123,7 +123,9 @@ class Processor:
         split[origins[1:][(origins[1:] == origins[:-1]) & (owners[1:] != owners[:-1])]] = True
         starts_message = np.diff(origins, prepend=-1) != 0
         elsewhere, in_split = owners != self.partition, split[origins]
-        singly = iter(encode_readings(readings.take(elsewhere & in_split)))
+        singly = iter(
+            encode_readings(readings.take(elsewhere & in_split), self.engine.settings.timezone)
+        )
         rows = np.flatnonzero(elsewhere & (in_split | starts_message))
         columns = rows, owners[rows], origins[rows], in_split[rows]
         for row, owner, origin, is_split in zip(*(c.tolist() for c in columns), strict=True):
