@@ -1,9 +1,9 @@
 """The default method: a fleet-trained network corrects what a home's own days suggest."""
 
 import numpy as np
-from numba import njit
 
-from core.arrays import HOURS, Floats, Ints
+from core.arrays import HOURS
+from core.forecast.calibration import corrected_curves
 from core.forecast.features import describe
 from core.forecast.hourly_inputs import OUTPUTS
 from core.forecast.interface import Curves, Windows
@@ -37,17 +37,11 @@ class BlendForecaster:
     def _forecast(self, windows: Windows) -> Curves:
         model = self._model
         features, chances = describe(windows, model.codebook.prototypes, model.frequencies)
-        kwh, quantiles = _in_kwh(
-            features.hourly,
-            corrections(model.network, features.hourly, features.daily),
-            features.history,
-            model.trained_days,
-            features.base,
-            features.unit,
-            features.limits,
-        )
-        shape = likeliest_days(windows, features, chances, kwh, quantiles)
-        np.clip(shape, features.limits[:, 0], features.limits[:, 1], out=shape)
+        advice = corrections(model.network, features.hourly, features.daily)
+        curves = corrected_curves(features, *advice, model.trained_days)
+        kwh, quantiles = curves[:, 0].copy(), curves[:, 1:].copy()
+        shape = likeliest_days(windows.codes, features, chances, kwh, quantiles)
+        np.clip(shape, features.limits[:, 0, :HOURS], features.limits[:, 1, :HOURS], out=shape)
         leading = chances.shape[:2]
         return Curves(
             kwh.reshape(*leading, HOURS),
@@ -56,33 +50,3 @@ class BlendForecaster:
             chances.argmax(3).astype(np.int16),
             np.minimum(chances.max(3), 1),
         )
-
-
-@njit(cache=True, nogil=True)
-def _in_kwh(
-    hourly: Floats,
-    correction: Floats,
-    history: Ints,
-    trained_days: int,
-    base: Floats,
-    unit: Floats,
-    limits: Floats,
-) -> tuple[Floats, Floats]:
-    """The expected load, and the quantiles in order."""
-    rows = len(hourly)
-    kwh, quantiles = np.empty((rows, HOURS), np.float32), np.empty((rows, 3, HOURS), np.float32)
-    curves = np.empty(OUTPUTS, np.float32)
-    for row in range(rows):
-        # What was learnt from homes a few days old says little about older ones.
-        trust = min(2 * trained_days / history[row], 1.0)
-        for hour in range(HOURS):
-            for output in range(OUTPUTS):
-                rough, reach = hourly[row, output, hour], hourly[row, OUTPUTS + output, hour]
-                change = rough + reach * trust * correction[row, output, hour]
-                value = base[row, hour] + unit[row] * change
-                curves[output] = min(max(value, limits[row, 0, hour]), limits[row, 1, hour])
-            kwh[row, hour], a, b, c = curves[0], curves[1], curves[2], curves[3]
-            quantiles[row, 0, hour] = min(a, b, c)
-            quantiles[row, 1, hour] = max(min(a, b), min(max(a, b), c))
-            quantiles[row, 2, hour] = max(a, b, c)
-    return kwh, quantiles

@@ -47,7 +47,7 @@ def train_blend(
         features, _ = describe(windows, prototypes, frequencies)
         hourly[rows] = features.hourly[:, :, :HOURS].transpose(0, 2, 1)
         daily[rows], unit[rows] = features.daily, features.unit
-        errors[rows] = days.load[homes[rows], targets[rows]] - features.base
+        errors[rows] = days.load[homes[rows], targets[rows]] - features.base[:, :HOURS]
         longest = max(longest, int(features.history.max()))
 
     # Each home counts alike, as it does when forecasts are scored.

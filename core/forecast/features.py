@@ -24,6 +24,7 @@ from core.shapes.lanes import (
     load,
     new_slots,
     spread,
+    store,
 )
 
 MEMORY_DAYS = 56
@@ -45,9 +46,11 @@ class Features(NamedTuple):
     unit: Floats
     """A forecast in kWh is `base` + `unit` x the network's output."""
     limits: Floats
-    """Rows x 2 x 24: the least and the most that a forecast may be."""
+    """Rows x 2 x LANES: the least and the most that a forecast may be."""
     history: Ints
     """How many usable days there were."""
+    days: Floats
+    """Homes x MEMORY_DAYS x LANES: the days that were looked at."""
     weights: Floats
     """Rows x MEMORY_DAYS: how much each day should resemble the one to come."""
     first_day: Ints
@@ -57,14 +60,16 @@ class Features(NamedTuple):
 def describe(windows: Windows, prototypes: Floats, frequencies: Floats) -> tuple[Features, Floats]:
     """The features, and the Markov distributions that went into them."""
     chances = distributions(windows.codes, windows.rest_days, frequencies, BACK_OFF)
-    rows = len(windows.load) * windows.horizon
+    homes = len(windows.load)
+    rows = homes * windows.horizon
     features = Features(
         new_slots(rows * HOURLY).reshape(rows, HOURLY, LANES),
         np.zeros((rows, DAILY), np.float32),
-        np.empty((rows, HOURS), np.float32),
+        np.zeros((rows, LANES), np.float32),
         np.empty(rows, np.float32),
-        np.empty((rows, 2, HOURS), np.float32),
+        np.zeros((rows, 2, LANES), np.float32),
         np.empty(rows, np.int64),
+        new_slots(homes * MEMORY_DAYS).reshape(homes, MEMORY_DAYS, LANES),
         np.zeros((rows, MEMORY_DAYS), np.float32),
         np.empty(rows, np.int64),
     )
@@ -85,16 +90,17 @@ def _describe(
     units: Floats,
     limits: Floats,
     history: Ints,
+    dealt: Floats,
     day_weights: Floats,
     first_day: Ints,
 ) -> None:
     homes, span, _ = kwh.shape
     horizon = chances.shape[1]
-    days, work = new_slots(MEMORY_DAYS), new_slots(experts.SLOTS)
     ranks, weights = new_slots(VIEWS * MEMORY_DAYS), np.empty((VIEWS, MEMORY_DAYS), np.float32)
     places, weekdays = np.empty(MEMORY_DAYS, np.int64), np.zeros(MEMORY_DAYS, np.int64)
-    mix = np.empty(EXPERTS)
+    work, mix = new_slots(experts.SLOTS), np.empty(EXPERTS)
     for home in range(homes):
+        days = dealt[home].reshape(-1)
         first, count = _deal(kwh[home], days, places)
         usable, origin = places[:count], last_day[home] - span + 1
         for day in usable:
@@ -126,8 +132,7 @@ def _describe(
             )
             _limit(days, usable, limits[row])
             units[row], history[row], first_day[row] = habits.error, count, first
-            for hour in range(HOURS):
-                base[row, hour] = work[experts.BASE * LANES + hour]
+            store(base[row], 0, load(work, experts.BASE))
             for place, day in enumerate(usable):
                 day_weights[row, day] = weights[analogues.SIMILAR, place]
 

@@ -14,6 +14,7 @@ from core.forecast.hour_lanes import (
     level,
     mean,
     times,
+    toward,
 )
 from core.forecast.interface import QUANTILE_LEVELS
 from core.shapes.lanes import (
@@ -83,7 +84,7 @@ def fill_hourly(
     # Quantiles of a few days are too narrow.
     low, high = load(out, ANALOGUES + analogues.LOW), load(out, ANALOGUES + analogues.HIGH)
     median = load(out, ANALOGUES + analogues.MEDIAN)
-    store(out, 0, load(work, experts.MIX))
+    store(out, 0, toward(load(work, experts.MIX), load(out, ANALOGUES + analogues.MEAN), 0.3))
     margin = add(times(subtract(median, low), 0.06), times(deviation, 2 / count**1.5))
     store(out, 1, subtract(low, margin))
     store(out, 2, median)

@@ -5,8 +5,9 @@ from numba import njit
 
 from core.arrays import HOURS, NO_SHAPE, Codes, Floats, Ints
 from core.forecast.features import Features
-from core.forecast.interface import Windows
+from core.forecast.hour_lanes import magnitude, mean, times
 from core.shapes.barycentre import barycentres
+from core.shapes.lanes import LANES, add, load, multiply_add, spread, store
 
 SCENARIOS = 32
 ROUNDS = 3
@@ -21,11 +22,11 @@ _COMBS = np.where(np.arange(HOURS) % 4 == np.arange(4)[:, None], 0.24, -0.12).as
 
 
 def likeliest_days(
-    windows: Windows, features: Features, chances: Floats, kwh: Floats, quantiles: Floats
+    codes: Codes, features: Features, chances: Floats, kwh: Floats, quantiles: Floats
 ) -> Floats:
     """Rows x 24, given each row's Markov distributions, expected load and quantiles."""
-    likeness = _with_markov_odds(features.weights, features.first_day, windows.codes, chances)
-    days, weights = _scenarios(windows.load, likeness, features.first_day, kwh)
+    likeness = _with_markov_odds(features.weights, features.first_day, codes, chances)
+    days, weights = _scenarios(features.days, likeness, kwh)
     low, median, high = quantiles.transpose(1, 0, 2)
     starts = median[:, None] + (high - low)[:, None] * _COMBS
     centre = barycentres(days, weights, starts, ROUNDS)
@@ -56,33 +57,32 @@ def _with_markov_odds(likeness: Floats, first_day: Ints, codes: Codes, chances: 
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _scenarios(
-    load: Floats, likeness: Floats, first_day: Ints, kwh: Floats
-) -> tuple[Floats, Floats]:
+def _scenarios(past: Floats, likeness: Floats, kwh: Floats) -> tuple[Floats, Floats]:
     """Each row's likest days, brought toward its expected load, and their weights."""
     rows, span = likeness.shape
-    days = np.empty((rows, SCENARIOS, HOURS), np.float32)
+    # Each day's last store runs over into the next, so the end needs room too.
+    days = np.zeros(rows * SCENARIOS * HOURS + LANES, np.float32)
     weights = np.zeros((rows, SCENARIOS), np.float32)
-    net, gross = np.empty(HOURS, np.float32), np.empty(HOURS, np.float32)
+    chosen, sums = np.empty(SCENARIOS, np.int64), np.zeros(2 * LANES, np.float32)
     for row in range(rows):
-        home, count, whole = row // (rows // len(load)), 0, np.float32(0)
-        net[:], gross[:] = 0, 0
+        home, own = past[row // (rows // len(past))].reshape(-1), likeness[row]
+        count, whole = 0, 0.0
+        net = gross = spread(0.0)
         for day in range(span):
-            weight, liker = likeness[row, day], 0
+            weight, liker = own[day], 0
             for other in range(span):
-                liker += likeness[row, other] > weight
+                liker += own[other] > weight
             if weight > 0 and liker < SCENARIOS and count < SCENARIOS:
-                source = load[home, first_day[row] + day]
-                for hour in range(HOURS):
-                    value = days[row, count, hour] = source[hour]
-                    net[hour] += weight * value
-                    gross[hour] += weight * abs(value)
-                weights[row, count] = weight
+                net = add(net, times(load(home, day), weight))
+                gross = add(gross, times(magnitude(load(home, day)), weight))
+                chosen[count], weights[row, count] = day, weight
                 count, whole = count + 1, whole + weight
-        floor = np.float32(0.05) * gross.mean() + np.float32(1e-9)
+        store(sums, 0, net)
+        store(sums, 1, add(gross, spread(0.05 * mean(gross) + 1e-9)))
         for hour in range(HOURS):
-            net[hour] = _TO_FORECAST * (whole * kwh[row, hour] - net[hour]) / (gross[hour] + floor)
-        for day in range(count):
-            for hour in range(HOURS):
-                days[row, day, hour] += net[hour] * abs(days[row, day, hour])
-    return days, weights
+            sums[hour] = _TO_FORECAST * (whole * kwh[row, hour] - sums[hour]) / sums[LANES + hour]
+        for place in range(count):
+            value = load(home, chosen[place])
+            moved = multiply_add(magnitude(value), load(sums, 0), value)
+            store(days[(row * SCENARIOS + place) * HOURS :], 0, moved)
+    return days[:-LANES].reshape(rows, SCENARIOS, HOURS), weights

@@ -7,9 +7,20 @@ from numba import njit
 
 from core.arrays import HOURS, Floats
 from core.forecast.daily_inputs import DAILY
-from core.forecast.hour_lanes import greatest
+from core.forecast.hour_lanes import greatest, late_mean
 from core.forecast.hourly_inputs import HOURLY, OUTPUTS
-from core.shapes.lanes import LANES, add, least, load, multiply_add, new_slots, spread, store
+from core.shapes.lanes import (
+    LANES,
+    add,
+    below,
+    least,
+    load,
+    multiply_add,
+    new_slots,
+    spread,
+    store,
+    where,
+)
 
 BLOCK = 4
 """Units computed together, in registers. A layer's width is a multiple of it."""
@@ -55,8 +66,10 @@ def layer_shapes(wide: int, narrow: int) -> list[tuple[int, ...]]:
     ]
 
 
-def corrections(network: Network, hourly: Floats, daily: Floats) -> Floats:
-    """Rows x OUTPUTS x 24: what to add to the rough forecasts. Not BLAS, whose rounding varies."""
+def corrections(network: Network, hourly: Floats, daily: Floats) -> tuple[Floats, Floats]:
+    """Rows x OUTPUTS x LANES, and how strange each row was: the shares of its hourly and of its
+    daily inputs that were out of range, added. This is not BLAS, whose rounding varies by batch.
+    """
     return _run(hourly, daily, *network)
 
 
@@ -74,30 +87,32 @@ def _run(
     output_weights: Floats,
     output_biases: Floats,
     direct_weights: Floats,
-) -> Floats:
+) -> tuple[Floats, Floats]:
     members, wide, narrow = hidden_weights.shape
-    result = np.empty((len(hourly), OUTPUTS, HOURS), np.float32)
+    result = np.zeros((len(hourly), OUTPUTS, LANES), np.float32)
+    strangeness, held = np.empty(len(hourly), np.float32), np.empty(daily.shape[1], np.float32)
     inputs, first, second = new_slots(hourly.shape[1]), new_slots(wide), new_slots(narrow)
-    outputs, biases, shift = (
-        new_slots(OUTPUTS),
-        new_slots(members * wide),
-        np.empty(wide, np.float32),
-    )
+    biases, shift = new_slots(members * wide), np.empty(wide, np.float32)
     for member, hour, unit in np.ndindex(members, HOURS, wide):
         biases[(member * wide + unit) * LANES + hour] = hour_biases[member, hour, unit]
     for row in range(len(hourly)):
-        given = hourly[row].reshape(-1)
+        given, outputs = hourly[row].reshape(-1), result[row].reshape(-1)
+        outside, daily_outside = spread(0.0), 0
         for slot in range(hourly.shape[1]):
-            held = greatest(load(given, slot), spread(hourly_range[0, slot]))
-            store(inputs, slot, least(held, spread(hourly_range[1, slot])))
-        for unit in range(OUTPUTS):
-            store(outputs, unit, spread(0.0))
+            value = load(given, slot)
+            low, high = spread(hourly_range[0, slot]), spread(hourly_range[1, slot])
+            store(inputs, slot, least(greatest(value, low), high))
+            beyond = below(value, low) | below(high, value)
+            outside = where(beyond, add(outside, spread(1.0)), outside)
+        for source, number in enumerate(daily[row]):
+            held[source] = min(max(number, daily_range[0, source]), daily_range[1, source])
+            daily_outside += held[source] != number
+        strangeness[row] = late_mean(outside, HOURS) / hourly.shape[1] + daily_outside / len(held)
         for member in range(members):
             shift[:] = 0
-            for source in range(daily.shape[1]):
-                value = min(max(daily[row, source], daily_range[0, source]), daily_range[1, source])
+            for source, number in enumerate(held):
                 for unit in range(wide):
-                    shift[unit] += value * daily_weights[member, source, unit]
+                    shift[unit] += number * daily_weights[member, source, unit]
             for unit in range(wide):
                 store(first, unit, add(load(biases, member * wide + unit), spread(shift[unit])))
             for unit in range(narrow):
@@ -108,9 +123,7 @@ def _run(
             _add_layer(first, hidden_weights[member], second, 0.0)
             _add_layer(second, output_weights[member], outputs, -np.inf)
             _add_layer(inputs, direct_weights[member], outputs, -np.inf)
-        for unit, hour in np.ndindex(OUTPUTS, HOURS):
-            result[row, unit, hour] = outputs[unit * LANES + hour]
-    return result
+    return result, strangeness
 
 
 @njit(cache=True, nogil=True)

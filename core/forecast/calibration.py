@@ -1,0 +1,72 @@
+"""Applies the network's corrections, as far as they can be believed for this home."""
+
+import numpy as np
+from numba import njit
+
+from core.arrays import HOURS, Doubles, Floats
+from core.forecast.features import Features
+from core.forecast.hour_lanes import Day, greatest, late_mean, times
+from core.forecast.hourly_inputs import OUTPUTS
+from core.shapes.lanes import LANES, add, below, least, load, multiply_add, spread, store, where
+
+_HALF_TRUST_STRANGENESS = 0.1
+_MAX_SHIFT = ((1.0, 0.05), (0.18, 0.18), (0.05, 1.0))
+"""How much of the home's own past a correction may move each quantile across: down, and up.
+
+The band may widen freely, but a network from another fleet cannot narrow it much.
+"""
+
+
+def corrected_curves(
+    features: Features, corrections: Floats, strangeness: Floats, trained_days: int
+) -> Floats:
+    """Rows x OUTPUTS x 24, in kWh: the expected load, then the quantiles in order."""
+    # What was learnt from homes a few days old says little about older ones.
+    trust = np.minimum(2 * trained_days / features.history, 1)
+    trust /= 1 + np.square(strangeness / _HALF_TRUST_STRANGENESS)
+    own = features.base, features.unit, features.limits, features.days, features.weights
+    return _correct(features.hourly, corrections, trust, *own)[:, :, :HOURS]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _correct(
+    hourly: Floats,
+    corrections: Floats,
+    trust: Doubles,
+    base: Floats,
+    unit: Floats,
+    limits: Floats,
+    days: Floats,
+    weights: Floats,
+) -> Floats:
+    rows = len(hourly)
+    curves = np.empty((rows, OUTPUTS, LANES), np.float32)
+    for row in range(rows):
+        inputs, out = hourly[row].reshape(-1), curves[row].reshape(-1)
+        past = days[row // (rows // len(days))].reshape(-1)
+        lowest, highest = load(limits[row, 0], 0), load(limits[row, 1], 0)
+        for output in range(OUTPUTS):
+            rough = add(load(base[row], 0), times(load(inputs, output), unit[row]))
+            reach = times(load(inputs, OUTPUTS + output), unit[row] * trust[row])
+            change = multiply_add(reach, load(corrections[row, output], 0), spread(0.0))
+            if output:
+                shift = _weight_crossed(past, weights[row], rough, add(rough, change))
+                allowed = _MAX_SHIFT[output - 1][int(shift > 0)]
+                change = times(change, allowed / max(abs(shift), allowed))
+            store(out, output, least(greatest(add(rough, change), lowest), highest))
+        for lower in (1, 2, 1):
+            a, b = load(out, lower), load(out, lower + 1)
+            store(out, lower, least(a, b))
+            store(out, lower + 1, greatest(a, b))
+    return curves
+
+
+@njit(cache=True, nogil=True)
+def _weight_crossed(days: Floats, weights: Floats, start: Day, end: Day) -> float:
+    """How much more of the weighted past lies below `end` than below `start`."""
+    before = after = spread(0.0)
+    for day, weight in enumerate(weights):
+        value = load(days, day)
+        before = where(below(value, start), add(before, spread(weight)), before)
+        after = where(below(value, end), add(after, spread(weight)), after)
+    return late_mean(after, HOURS) - late_mean(before, HOURS)
