@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from core.arrays import HOURS, Doubles, Floats
 from core.forecast.daily_inputs import DAILY
@@ -44,9 +45,11 @@ def fit_network(examples: Examples, trust: Doubles, seed: int, progress: Progres
     hourly_range = _hold_to_range(examples.hourly.reshape(-1, HOURLY))
     daily_range = _hold_to_range(examples.daily)
     members: list[list[Floats]] = []
-    for random in np.random.default_rng(seed).spawn(MEMBERS):
-        progress(_STAGE, len(members), MEMBERS)
-        members.append(_fit_member(examples, random))
+    # The products are too small to share out, and on a busy machine BLAS's threads starve.
+    with threadpool_limits(1, "blas"):
+        for random in np.random.default_rng(seed).spawn(MEMBERS):
+            progress(_STAGE, len(members), MEMBERS)
+            members.append(_fit_member(examples, random))
     progress(_STAGE, MEMBERS, MEMBERS)
     layers = [np.stack(layer) for layer in zip(*members, strict=True)]
     for output_layer in layers[-3:]:
