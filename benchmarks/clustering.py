@@ -3,7 +3,7 @@
 python benchmarks/clustering.py speed FILE... [--timezone ZONE] [--curves 23254] [--smoothing 1]
 python benchmarks/clustering.py memory FILE... [--timezone ZONE] [--curves 1000000]
 
-`speed` needs about 10 GB and a quarter of an hour of CPU, for the peers. Both sides may use every core.
+For the peers, `speed` needs about 10 GB and a quarter of an hour of CPU. All may use every core.
 """
 
 import argparse
