@@ -21,7 +21,7 @@ FEW_CURVES = 3000
 """Up to this many, it is quicker to give the swap search every pair than to hold heats."""
 SAMPLE = 1024
 STARTS = 4
-MAX_ROUNDS = 8
+TRIAL_ROUNDS, MAX_ROUNDS = 2, 8
 MIN_GAIN = 1e-3
 """A round that lowers WC by a smaller share is the last."""
 
@@ -60,16 +60,15 @@ def k_medoids(curves: ArrayLike, clusters: int, seed: int = 0) -> Clustering:
     if not np.isfinite(distances).all():
         raise InputError("curves to cluster are too large for float32: scale them down")
     starts = (swap_medoids(distances, _scatter(distances, clusters, random)) for _ in range(STARTS))
-    best = min((_assign(points, sample[medoids]) for medoids in starts), key=_within_sum)
-    for _ in range(MAX_ROUNDS if len(points) > FEW_CURVES else 0):
-        before = best.within_sum
-        best = min(
-            best, _assign(points, _improve(points, best.prototypes, random)), key=_within_sum
+    found = sorted((_assign(points, sample[medoids]) for medoids in starts), key=_within_sum)
+    if len(points) > FEW_CURVES:
+        # Each start is carried some way, since the best on the sample may be a dead end.
+        found = sorted(
+            (_descend(points, one, TRIAL_ROUNDS, random) for one in found), key=_within_sum
         )
-        if best.within_sum >= before * (1 - MIN_GAIN):
-            break
-    sizes = np.bincount(best.labels, minlength=clusters)
-    return _assign(points, best.prototypes[np.argsort(-sizes, kind="stable")])
+        found[0] = _descend(points, found[0], MAX_ROUNDS, random)
+    sizes = np.bincount(found[0].labels, minlength=clusters)
+    return _assign(points, found[0].prototypes[np.argsort(-sizes, kind="stable")])
 
 
 def _within_sum(clustering: Clustering) -> float:
@@ -98,6 +97,18 @@ def _scatter(distances: Floats, clusters: int, random: np.random.Generator) -> I
     return medoids
 
 
+def _descend(
+    curves: Floats, best: Clustering, rounds: int, random: np.random.Generator
+) -> Clustering:
+    for _ in range(rounds):
+        before = best.within_sum
+        trial = _assign(curves, _improve(curves, best.prototypes, random))
+        best = min(best, trial, key=_within_sum)
+        if best.within_sum >= before * (1 - MIN_GAIN):
+            break
+    return best
+
+
 def _improve(curves: Floats, prototypes: Floats, random: np.random.Generator) -> Floats:
     """Swap in the candidates that win through the heats, where that helps."""
     medoids = np.arange(len(prototypes))
@@ -111,4 +122,8 @@ def _improve(curves: Floats, prototypes: Floats, random: np.random.Generator) ->
     # The first heats' few judges cannot speak for a rare shape, so the worst served go straight in.
     neglected = final[np.argsort(nearest(final, prototypes)[1], kind="stable")[-len(medoids) :]]
     field = np.vstack([prototypes, field, neglected])
-    return field[swap_medoids(dtw_matrix(field, final), medoids)]
+    distances = dtw_matrix(field, final)
+    # Fresh starts among the finalists escape a layout that no single swap improves.
+    starts = [medoids, *(random.choice(len(field), len(medoids), False) for _ in range(STARTS))]
+    found = (swap_medoids(distances, start) for start in starts)
+    return field[min(found, key=lambda rows: distances[rows].min(axis=0).sum(dtype=np.float64))]
