@@ -88,20 +88,15 @@ def run_backtest(
     """
     days = tabulate_days(hours, settings.timezone)
     row_of = {meter: row for row, meter in enumerate(days.meters)}
-    whole = np.zeros(days.load.shape[:2], np.bool_)
-    for step in _replay(hours, Engine(settings), "Closing days", progress):
-        for closed in step.days:
-            if closed.kwh.shape[1] == HOURS:
-                rows = [row_of[meter] for meter in closed.meters]
-                whole[rows, closed.day - days.first_day] = ~np.isnan(closed.kwh).any(1)
-
+    homes_count, span, _ = days.load.shape
+    whole, ages = _survey(_replay(hours, Engine(settings), "Closing days", progress), days, row_of)
     trained_days = 0 if isinstance(model, Model) else _training_days(whole)
-    due = [_due(days, whole, trained_days, ahead + 1) for ahead in range(settings.horizon_days)]
+    due = [
+        _due(days, whole, ages, trained_days, ahead + 1) for ahead in range(settings.horizon_days)
+    ]
     if not isinstance(model, Model):
         model = train(replace(days, load=days.load[:, :trained_days]), model, progress)
-    tallies = [
-        {name: Tally(len(whole), whole.shape[1]) for name in (*METHODS, *PEERS)} for _ in due
-    ]
+    tallies = [{name: Tally(homes_count, span) for name in (*METHODS, *PEERS)} for _ in due]
     example_home = _middling_home(days, due[0])
     example = _blank_example(days.load[example_home], due[0][example_home])
 
@@ -131,19 +126,28 @@ def _replay(
     progress(stage, len(hours), len(hours))
 
 
+def _survey(steps: Iterator[Step], days: FleetDays, row_of: dict[str, int]) -> tuple[Mask, Ints]:
+    """Homes x days: which had 24 hours and all of them read, and the home's age on each."""
+    heard, whole = np.zeros((2, *days.load.shape[:2]), np.bool_)
+    for closed in (closed for step in steps for closed in step.days):
+        cells = [row_of[meter] for meter in closed.meters], closed.day - days.first_day
+        heard[cells] = True
+        whole[cells] = ~np.isnan(closed.kwh).any(1) & (closed.kwh.shape[1] == HOURS)
+    return whole, np.arange(days.load.shape[1]) - heard.argmax(1)[:, None]
+
+
 def _training_days(whole: Mask) -> int:
     """How many days hold the first TRAINING_SHARE of the whole home-days."""
     return int(np.searchsorted(whole.sum(0).cumsum(), whole.sum() * TRAINING_SHARE)) + 1
 
 
-def _due(days: FleetDays, whole: Mask, first: int, days_ahead: int) -> Mask:
+def _due(days: FleetDays, whole: Mask, ages: Ints, first: int, days_ahead: int) -> Mask:
     """Homes x days: whole days with some load, for which every peer had a whole week."""
     span, reach = whole.shape[1], WEEK + days_ahead - 1
     due = np.zeros_like(whole)
     if span > reach:
         due[:, reach:] = sliding_window_view(whole, WEEK, 1)[:, : span - reach].all(2)
-    age = np.arange(span) - (~np.isnan(days.load[:, :, 0])).argmax(1)[:, None]
-    due &= whole & days.load.any(2) & (age >= min(WARM_UP_DAYS, age.max() // 3))
+    due &= whole & days.load.any(2) & (ages >= min(WARM_UP_DAYS, ages.max() // 3))
     due[:, :first] = False
     counts = due.sum(1, keepdims=True)
     if not counts.any():

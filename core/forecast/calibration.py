@@ -25,7 +25,9 @@ def corrected_curves(
     trust = np.minimum(2 * trained_days / features.history, 1)
     trust /= 1 + np.square(strangeness / _HALF_TRUST_STRANGENESS)
     own = features.base, features.unit, features.limits, features.days, features.weights
-    return _correct(features.hourly, corrections, trust, *own)[:, :, :HOURS]
+    # And a past of a day or two is no reason to doubt the fleet.
+    slack = 2 / np.square(features.history)
+    return _correct(features.hourly, corrections, trust, slack, *own)[:, :, :HOURS]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -33,6 +35,7 @@ def _correct(
     hourly: Floats,
     corrections: Floats,
     trust: Doubles,
+    slack: Doubles,
     base: Floats,
     unit: Floats,
     limits: Floats,
@@ -51,7 +54,7 @@ def _correct(
             change = multiply_add(reach, load(corrections[row, output], 0), spread(0.0))
             if output:
                 shift = _weight_crossed(past, weights[row], rough, add(rough, change))
-                allowed = _MAX_SHIFT[output - 1][int(shift > 0)]
+                allowed = _MAX_SHIFT[output - 1][int(shift > 0)] + slack[row]
                 change = times(change, allowed / max(abs(shift), allowed))
             store(out, output, least(greatest(add(rough, change), lowest), highest))
         for lower in (1, 2, 1):

@@ -27,7 +27,9 @@ def train(days: FleetDays, settings: TrainSettings, progress: Progress = no_prog
     if clusters == "auto":
         from core.shapes.quality import choose_clusters
 
-        clusters = choose_clusters(curves, settings.periods, settings.smoothing, settings.seed)
+        clusters = choose_clusters(
+            curves, settings.periods, settings.smoothing, settings.seed, progress
+        )
     codebook = fit_codebook(
         curves, clusters, settings.periods, settings.smoothing, settings.seed, progress
     )

@@ -55,7 +55,8 @@ def backtest_page(backtest: Backtest) -> bytes:
             _table(figures, _TITLES, _MEANINGS),
             plot(
                 lambda axes: _draw_homes(axes, backtest),
-                "Each dot is a home. Left of the line, the method beats the 7-day mean.",
+                "Each dot is a home. Left of the line, the method beats the 7-day mean. "
+                "Ratios above 2 are drawn at 2.",
                 columns=len(COMPARED),
                 height=2.4,
                 sharey=True,
@@ -183,9 +184,10 @@ def _draw_coverage_and_hours(axes: Any, backtest: Backtest) -> None:
 
 
 def _fullest_week(ax: Any, first_day: int, scored: Mask) -> tuple[slice, list[datetime]]:
-    """The last of the weeks with the most scored days, and its hours; labels the axis."""
+    """The middle one of the weeks with the most scored days, and its hours; labels the axis."""
     counts = np.convolve(scored, np.ones(WEEK), "valid")
-    first = len(counts) - 1 - int(np.argmax(counts[::-1]))
+    fullest = np.flatnonzero(counts == counts.max())
+    first = int(fullest[len(fullest) // 2])
     start = datetime.combine(day_date(first_day + first), datetime.min.time())
     hours = [start + timedelta(hours=hour) for hour in range(WEEK * HOURS)]
     midnights = hours[::HOURS]
@@ -208,7 +210,7 @@ def _draw_example(ax: Any, backtest: Backtest) -> None:
 
 
 def _draw_fleet(ax: Any, backtest: Backtest) -> None:
-    scored, tallies = backtest.scored.any(0), backtest.tallies[0]
+    scored, tallies = backtest.scored.sum(0) > 0, backtest.tallies[0]
     week, hours = _fullest_week(ax, backtest.first_day, scored)
     gaps = np.where(scored[week], 0, np.nan)[:, None]
     ax.plot(hours, (tallies[BASELINE].fleet_actual[week] + gaps).ravel(), color=INK, label="actual")

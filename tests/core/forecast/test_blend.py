@@ -11,8 +11,9 @@ from core.forecast.hourly_inputs import ANALOGUES, HOURLY, REACH
 from core.forecast.methods import make_forecaster
 from core.forecast.network import Network, corrections, layer_shapes
 from core.forecast.network_fitting import gradients
+from core.forecast.training import TrainSettings, train
 from core.shapes.barycentre import barycentres
-from tests.core.forecast.fleets import EVENING, HOUR, MIDDAY, homes, model, windows
+from tests.core.forecast.fleets import EVENING, HOUR, MIDDAY, fleet, homes, model, windows
 
 
 def blend(load, **options):
@@ -99,6 +100,18 @@ def test_homes_unlike_the_training_fleet_get_bands_of_their_own_width():
         low, _, high = blend(load[:, :56]).quantiles[:, 0].transpose(1, 0, 2)
         inside = np.mean((low <= load[:, 56]) & (load[:, 56] <= high))
         assert inside == pytest.approx(0.8, abs=0.1)
+
+
+def test_the_band_of_a_drifting_home_widens_with_the_horizon():
+    random = np.random.default_rng(7)
+    drift = np.exp(random.normal(0, 0.15, (120, 63, 1)).cumsum(1))
+    load = (EVENING * drift * random.gamma(50, 1 / 50, (120, 63, 24))).astype(np.float32)
+    trained = train(fleet(load[:20]), TrainSettings(clusters=4))
+    forecast = make_forecaster("blend", trained).forecast
+    near, far = (
+        forecast(windows(load[20:, : 63 - h], trained, h)).quantiles[:, -1] for h in (1, 5)
+    )
+    assert np.median(np.ptp(far, axis=1).sum(1) / np.ptp(near, axis=1).sum(1)) > 1.1
 
 
 def test_an_overconfident_network_cannot_close_the_band():
