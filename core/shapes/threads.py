@@ -12,7 +12,7 @@ from core.shapes.lanes import LANES
 
 CELLS_PER_TASK = 50_000_000
 """About 2 ms of DTW: less is not worth handing to a thread."""
-TASKS_PER_THREAD = 8
+TASKS_PER_THREAD = 32
 
 
 def default_threads() -> int:
