@@ -29,6 +29,7 @@ KINDS = {
 def main() -> None:
     print(f"{'microseconds a reading':24} {'orjson':>8} {'parse':>8} {'assemble':>9}")
     random, zones = np.random.default_rng(0), ["UTC"] * len(METERS)
+    ReadingParser().parse(encode_readings(Readings.of(METERS, MIDNIGHT, 1)), math.inf)  # Compiles.
     for kind, (minutes, channels) in KINDS.items():
         parser, store, seconds = ReadingParser(), MemoryStore(), np.zeros(3)
         blocks = [(step, flags) for step in range(72) for flags in channels]

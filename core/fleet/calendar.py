@@ -1,5 +1,6 @@
 """Which days count as weekend days."""
 
+import threading
 from collections.abc import Container
 from datetime import date
 from functools import lru_cache
@@ -11,6 +12,8 @@ from core.errors import InputError
 from core.fleet.clock import day_date
 
 _SATURDAY = 5
+_HOLIDAYS_LOCK = threading.Lock()
+"""A calendar fills in each year as it is first asked, and is not safe for threads meanwhile."""
 
 
 @lru_cache(maxsize=4096)
@@ -20,7 +23,8 @@ def rest_days(first_day: int, days: int, region: str | None = None) -> Mask:
     rest = np.array([day.weekday() >= _SATURDAY for day in dates], np.bool_)
     if region:
         public = public_holidays(region)
-        rest |= np.array([day in public for day in dates], np.bool_)
+        with _HOLIDAYS_LOCK:
+            rest |= np.array([day in public for day in dates], np.bool_)
     rest.flags.writeable = False
     return rest
 

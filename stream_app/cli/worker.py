@@ -82,6 +82,13 @@ worker_options = option_group(
         default=f"{WorkerSettings.silence.seconds}s",
         help="How long a meter must send nothing before the wall clock closes its overdue day.",
     ),
+    click.option(
+        "--threads",
+        type=click.IntRange(1, 16),
+        default=WorkerSettings.threads,
+        help="Blocks worked on at once. Only the numerical part runs in parallel: past "
+        "three, add workers instead.",
+    ),
     reading_type_option,
 )
 

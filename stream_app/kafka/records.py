@@ -1,12 +1,16 @@
 """Records in bulk. All use of aiokafka's internals is here, and its version is pinned."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+from bisect import bisect_left
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, Protocol
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
+from aiokafka.errors import CorruptRecordException
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from stream_app.kafka.cluster import Kafka
 
@@ -17,6 +21,8 @@ BLOCK_BYTES = 4 << 20
 
 Outgoing = tuple[bytes | None, bytes | None]
 """A key and a value."""
+
+_OFFSET, _VALUE = attrgetter("offset"), attrgetter("value")
 
 
 class Record(Protocol):
@@ -82,20 +88,44 @@ async def fetch(
 
 def _take(result: FetchResult, partition: TopicPartition) -> Fetched:
     unpacker = result._partition_records
-    unpacker._consumer_record = lambda _, record: record
+    if not hasattr(unpacker, "runs"):
+        unpacker.runs = _runs(unpacker)
     first_offset, size = unpacker.next_fetch_offset, 0
     records: list[Record] = []
-    for record in unpacker._records_iterator:
-        records.append(record)
-        size += len(record.value or b"")
-        if len(records) == BLOCK_RECORDS or size > BLOCK_BYTES:
+    for run, run_bytes in unpacker.runs:
+        records += run
+        size += run_bytes
+        if len(records) >= BLOCK_RECORDS or size >= BLOCK_BYTES:
             result._update_position()
             break
     else:
         result._update_position()
-        result._partition_records = None
+        result._partition_records = unpacker.runs = unpacker._records_iterator = None
     end_offset = result._assignment.state_value(partition).highwater
     return Fetched(partition, first_offset, unpacker.next_fetch_offset, end_offset, records)
+
+
+def _runs(unpacker: PartitionRecords) -> Iterator[tuple[list[Record], int]]:
+    """The committed records of a fetch, in runs no larger than a block, with each run's size."""
+    while unpacker._records.has_next():
+        batch = unpacker._records.next_batch()
+        if not batch.validate_crc():
+            raise CorruptRecordException(f"a batch of {unpacker._tp} fails its checksum")
+        unpacker._consume_aborted_up_to(batch.base_offset)
+        if batch.is_control_batch:
+            # Compaction may leave a marker's batch empty, which aiokafka's own loop raises on.
+            if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
+                unpacker._aborted_producers.discard(batch.producer_id)
+        elif not (batch.is_transactional and batch.producer_id in unpacker._aborted_producers):
+            records = list(batch)
+            del records[: bisect_left(records, unpacker.next_fetch_offset, key=_OFFSET)]
+            each = sum(map(len, filter(None, map(_VALUE, records)))) // max(len(records), 1) + 1
+            step = min(BLOCK_RECORDS // 4, BLOCK_BYTES // each + 1)
+            for first in range(0, len(records), step):
+                run = records[first : first + step]
+                unpacker.next_fetch_offset = run[-1].offset + 1
+                yield run, each * len(run)
+        unpacker.next_fetch_offset = batch.next_offset
 
 
 async def read_through(

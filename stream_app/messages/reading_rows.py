@@ -1,6 +1,7 @@
 """Collects the rows and refusals of a batch of messages."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core.fleet.readings import Readings, Refusal
 from stream_app.messages.reading_fields import BadReading
@@ -12,6 +13,25 @@ TIMING_SHIFT = 16
 def pack_timing(start: int, minutes: int, flags: int) -> int:
     """Three columns in one integer, so that a row costs one append for them all."""
     return start << TIMING_SHIFT | minutes << 8 | flags
+
+
+def unpack_rows(
+    meters: list[str],
+    timings: ArrayLike,
+    kwh: ArrayLike,
+    zones: list[str | None],
+    origin: ArrayLike,
+) -> Readings:
+    packed = np.asarray(timings, np.int64)
+    return Readings(
+        meters,
+        packed >> TIMING_SHIFT,
+        np.asarray(kwh, np.float64),
+        (packed >> 8).astype(np.uint8),
+        packed.astype(np.uint8),
+        zones,
+        np.asarray(origin, np.int64),
+    )
 
 
 class TooManyReadings(Exception):
@@ -68,13 +88,4 @@ class ReadingRows:
         self.refusals.append(Refusal(self.origin, fault.reason, str(fault)))
 
     def readings(self) -> Readings:
-        timings = np.array(self.timings, np.int64)
-        return Readings(
-            self.meters,
-            timings >> TIMING_SHIFT,
-            np.array(self.kwh, np.float64),
-            (timings >> 8).astype(np.uint8),
-            timings.astype(np.uint8),
-            self.zones,
-            np.array(self.origins, np.int64),
-        )
+        return unpack_rows(self.meters, self.timings, self.kwh, self.zones, self.origins)

@@ -2,10 +2,12 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import orjson
 
 from core.fleet.clock import find_zone, format_instant
@@ -14,8 +16,6 @@ from core.fleet.readings import (
     ESTIMATED,
     EXPORT,
     IMPORT,
-    MAX_KWH,
-    MAX_METER_ID_LENGTH,
     REGISTER,
     Readings,
     Refusal,
@@ -32,7 +32,14 @@ from stream_app.messages.reading_fields import (
     quoted,
 )
 from stream_app.messages.reading_iec import add_meter_readings, is_meter_readings
-from stream_app.messages.reading_rows import TIMING_SHIFT, ReadingRows, TooManyReadings, pack_timing
+from stream_app.messages.reading_moulds import KWH_MARK, METER_MARK, cut
+from stream_app.messages.reading_rows import (
+    TIMING_SHIFT,
+    ReadingRows,
+    TooManyReadings,
+    pack_timing,
+    unpack_rows,
+)
 from stream_app.messages.reading_types import DIRECTIONS, ReadingType
 
 __all__ = ["REASONS", "ReadingParser", "encode_readings"]
@@ -46,6 +53,11 @@ _REQUIRED = ("meter_id", "timestamp", "kwh")
 _QUALITIES = {"actual": 0, "estimated": ESTIMATED}
 _CACHED_TIMINGS = 50_000
 _DATE_LENGTH = len("2013-01-01")
+_CACHED_MOULDS, _MOULD_BYTES = 4096, 1024
+_MOULD_USES = 4
+"""Trying a mould takes two parses, which fewer messages would not repay."""
+
+Numbered = Iterable[tuple[int, bytes | None]]
 
 
 class ReadingParser:
@@ -64,51 +76,68 @@ class ReadingParser:
         self._max_bytes, self._max_readings = max_bytes, max_readings
         # A fleet's readings differ in meter and value, and share all their other fields.
         self._timings: dict[Any, tuple[int, str | None]] = {}
+        self._try_mould = lru_cache(_CACHED_MOULDS)(self._read_mould)
 
     def parse(self, values: Sequence[bytes | None], now: float) -> tuple[Readings, list[Refusal]]:
         """The readings of `values`, and a refusal for each bad one. No bytes make it raise."""
         latest_start = int(min(now + MAX_SECONDS_AHEAD, LAST_INSTANT))
+        if len(values) < _MOULD_USES:
+            return self._parse_each(enumerate(values), latest_start)
+        cast = self._parse_by_moulds(values, latest_start)
+        if len(cast) == len(values):
+            return cast, []
+        others = np.setdiff1d(np.arange(len(values)), cast.origin, assume_unique=True).tolist()
+        rest, refusals = self._parse_each(((row, values[row]) for row in others), latest_start)
+        if not len(cast):
+            return rest, refusals
+        both = Readings.join([cast, rest])
+        return both.take(np.argsort(both.origin, kind="stable")), refusals
+
+    def _parse_by_moulds(self, values: Sequence[bytes | None], latest_start: int) -> Readings:
+        """The ordinary messages: sound single readings, of a form that several share."""
+        cuts = cut(values, min(self._max_bytes, _MOULD_BYTES))
+        # The last place stands for NO_MOULD.
+        uses = np.bincount(cuts.mould_of % (len(values) + 1), minlength=len(values) + 1)
+        timings, zones = np.full(len(uses), -1), np.full(len(uses), None)
+        for number in np.flatnonzero(uses[:-1] >= _MOULD_USES).tolist():
+            timings[number], zones[number] = self._try_mould(cuts.mould(number))
+        timing = timings[cuts.mould_of]
+        chosen = (timing >= 0) & (timing >> TIMING_SHIFT <= latest_start)
+        return unpack_rows(
+            cuts.meters(chosen),
+            timing[chosen],
+            cuts.kwh[chosen],
+            zones[cuts.mould_of[chosen]].tolist(),
+            np.flatnonzero(chosen),
+        )
+
+    def _read_mould(self, mould: bytes) -> tuple[int, str | None]:
+        """Its timing and zone, if what is put in its gaps comes out as its one reading; else -1."""
+        probes = [
+            mould.replace(METER_MARK, meter).replace(KWH_MARK, kwh)
+            for meter, kwh in ((b"a", b"1"), (b"b", b"2"))
+        ]
+        rows = self._read_each(enumerate(probes), LAST_INSTANT)
+        if rows.refusals or (rows.meters, rows.kwh) != (["a", "b"], [1, 2]):
+            return -1, None
+        return rows.timings[0], rows.zones[0]
+
+    def _parse_each(self, values: Numbered, latest_start: int) -> tuple[Readings, list[Refusal]]:
+        rows = self._read_each(values, latest_start)
+        return rows.readings(), rows.refusals
+
+    def _read_each(self, values: Numbered, latest_start: int) -> ReadingRows:
         rows = ReadingRows(latest_start)
-        too_late = pack_timing(latest_start + 1, 0, 0)
-        loads, known, max_bytes = orjson.loads, self._timings, self._max_bytes
-        meters, timings, energies = rows.meters, rows.timings, rows.kwh
-        zones, origins = rows.zones, rows.origins
-        for origin, value in enumerate(values):
-            message = None
-            # The ordinary message, inline. Whatever it does not accept is judged below.
-            try:
-                if value and len(value) <= max_bytes:
-                    message = loads(value)
-                    meter, kwh = message["meter_id"], message["kwh"]
-                    timing, zone = known[
-                        message["timestamp"] if len(message) == 3 else _timing_key(message)
-                    ]
-                    if (
-                        type(kwh) is float
-                        and -MAX_KWH <= kwh <= MAX_KWH
-                        and timing < too_late
-                        and meter.isascii()
-                        and meter.isprintable()
-                        and 0 < len(meter) <= MAX_METER_ID_LENGTH
-                        and meter.strip() == meter
-                    ):
-                        meters.append(meter)
-                        timings.append(timing)
-                        energies.append(kwh)
-                        zones.append(zone)
-                        origins.append(origin)
-                        continue
-            except (ValueError, KeyError, TypeError, AttributeError):
-                pass
+        for origin, value in values:
             rows.begin(origin, self._max_readings)
             try:
-                self._add_message(self._decode(value) if message is None else message, rows)
+                self._add_message(self._decode(value), rows)
             except BadReading as fault:
                 rows.refuse(fault)
             except TooManyReadings:
                 limit = f"a message holds at most {self._max_readings:,} readings"
                 rows.abandon(BadReading("too_many_readings", limit))
-        return rows.readings(), rows.refusals
+        return rows
 
     def _decode(self, value: bytes | None) -> Any:
         if not value:

@@ -22,7 +22,7 @@ def build_app(kafka: Kafka, settings: WorkerSettings, partitions: Partitions) ->
         broker_session_timeout=settings.session_timeout,
     )
 
-    @app.agent(app.blocks)
+    @app.agent(app.blocks, concurrency=settings.threads)
     async def gather_readings(blocks: AsyncIterable[Block]) -> None:
         async for block in blocks:
             await partitions.process(block)

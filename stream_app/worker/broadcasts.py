@@ -77,7 +77,7 @@ class Broadcasts:
         if not refusals or site.model is self._own_model:
             model = model or self._own_model
             if model is None or site.model is None or model.model_id != site.model.model_id:
-                # Compiling happens here, off the engine's thread, so the switch stalls nothing.
+                # Compiling happens here, off the partitions' threads, so the switch stalls nothing.
                 await asyncio.to_thread(warm_up, site.settings, model, site.wiring)
                 if model is not site.model:
                     log.info("switching to model %s", model.model_id if model else "none")

@@ -23,7 +23,7 @@ STALE_SECONDS = TOMBSTONE_RETENTION.total_seconds() / 2
 
 _BOOKMARK_KEY = b"bookmark"
 
-InEngineThread = Callable[..., Awaitable[Any]]
+OnTablesThread = Callable[..., Awaitable[Any]]
 log = logging.getLogger(__name__)
 
 
@@ -51,7 +51,7 @@ def bookmark(checkpoint: Checkpoint, offset: int) -> Changes:
 
 
 async def restore(
-    table: Table, consumer: AIOKafkaConsumer, changelog: TopicPartition, run: InEngineThread
+    table: Table, consumer: AIOKafkaConsumer, changelog: TopicPartition, run: OnTablesThread
 ) -> Checkpoint | None:
     """Returns the last checkpoint, or None if nothing was ever committed."""
     consumer.assign([changelog])

@@ -27,7 +27,7 @@ _CERTAIN = 10_000
 
 
 class Digest:
-    """Only the engine's thread may call it. What it returns is safe to keep."""
+    """Only its partition's thread may call it. What it returns is safe to keep."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine

@@ -9,7 +9,8 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from aiokafka import TopicPartition
 
@@ -44,6 +45,7 @@ class Lease:
             # Also the wait when a transaction starts before the last one's markers are written.
             retry_backoff_ms=20,
         )
+        self._thread = ThreadPoolExecutor(1, f"partition-{partition}")
         self._table: Table | None = None
         self._checkpoint = Checkpoint()
         self._committing_bytes = 0
@@ -59,8 +61,8 @@ class Lease:
         offset = await committed_offset(self._kafka, self._input)
         async with new_consumer(self._kafka, max_partition_fetch_bytes=4 << 20) as consumer:
             if self._owns_homes:
-                table = await site.run(self._open_table)
-                if checkpoint := await restore(table, consumer, self._changelog, site.run):
+                table = await self._run(self._open_table)
+                if checkpoint := await restore(table, consumer, self._changelog, self._run):
                     self._checkpoint = checkpoint
                 elif offset is not None:
                     log.warning("partition %d has no stored state: reading it all", partition)
@@ -68,18 +70,19 @@ class Lease:
             if offset is None:
                 offset = (await consumer.beginning_offsets([self._input]))[self._input]
         self.position = self.committed = offset
-        engine = await site.run(Engine, site.settings, site.model, self._table)
+        engine = await self._run(Engine, site.settings, site.model, self._table)
         self.processor = Processor(partition, engine, site.wiring)
 
     async def release(self) -> None:
         try:
             await abandon(self._producer)
         finally:
-            await self._site.run(self._close_table)
+            await self._run(self._close_table)
+            self._thread.shutdown(wait=False)
 
     async def work(self, job: Callable[[Processor], Result]) -> Result:
         """Run a job that changes nothing."""
-        return await self._site.run(job, self.processor)
+        return await self._run(job, self.processor)
 
     async def change(self, job: Callable[[Processor], object]) -> None:
         """Run a job whose changes go into the next commit, unless it fails half way."""
@@ -89,7 +92,7 @@ class Lease:
             job(self.processor)
             self._is_torn = was_torn
 
-        await self._site.run(whole_or_never)
+        await self._run(whole_or_never)
 
     @property
     def has_outputs(self) -> bool:
@@ -106,7 +109,7 @@ class Lease:
 
     async def commit(self) -> None:
         started, producer = time.monotonic(), self._producer
-        outbox, changes, position = await self._site.run(self._snapshot)
+        outbox, changes, position = await self._run(self._snapshot)
         checkpoint = Checkpoint(self._checkpoint.lineage)
         state: list[Outgoing] = [*changes.items(), (CHECKPOINT_KEY, checkpoint.encode())]
         sends = {self._changelog: state if self._table else []}
@@ -123,10 +126,18 @@ class Lease:
             await producer.commit_transaction()
         self._site.metrics.count_commit(outbox, time.monotonic() - started)
         if self._table:
-            await self._site.run(self._table.end_commit, bookmark(checkpoint, checkpoint_offset))
+            await self._run(self._table.end_commit, bookmark(checkpoint, checkpoint_offset))
             if outbox.forgotten:
-                await self._site.run(self._table.scrub)
+                await self._run(self._table.scrub)
         self.committed, self._committing_bytes = position, 0
+
+    async def _run(self, job: Callable[..., Result], *arguments: Any) -> Result:
+        """Run a job on the one thread that touches this partition's engine and table.
+
+        Jobs run whole and in order, so they need no locks, and the event loop stays free for
+        Kafka and HTTP however many homes close at once.
+        """
+        return await asyncio.get_running_loop().run_in_executor(self._thread, job, *arguments)
 
     def _snapshot(self) -> tuple[Outbox, Changes, int]:
         if self._is_torn:

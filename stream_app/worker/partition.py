@@ -80,18 +80,20 @@ class Partition:
         lease = self.lease
         if lease is None or block.cursor is not self.cursor:
             return
-        if block.follows != lease.position:
-            self.resume()  # Faust dropped a block on the way: fetch again from where we are.
-            return
-        if (gone := block.first_offset - block.follows) > 0:
-            self._site.metrics.expired.inc(gone)
-            log.error("partition %d: Kafka deleted %d messages unread", self.number, gone)
+        is_next = False
 
         def job(processor: Processor) -> None:
-            processor.process(block.records)
-            lease.position = block.next_offset
+            nonlocal is_next
+            if is_next := block.follows == lease.position:
+                processor.process(block.records)
+                lease.position = block.next_offset
 
         await self.change(job)
+        if not is_next and block.cursor is self.cursor:
+            self.resume()  # A block was dropped, or came twice: fetch again from where we are.
+        elif is_next and (gone := block.first_offset - block.follows) > 0:
+            self._site.metrics.expired.inc(gone)
+            log.error("partition %d: Kafka deleted %d messages unread", self.number, gone)
 
     async def change(self, job: Callable[[Processor], object]) -> None:
         """Run a job that may change state or make output, and see that it is committed."""

@@ -56,8 +56,7 @@ async def run_worker(
         parser = ReadingParser(engine.timezone, reading_types=settings.reading_types)
         wiring = Wiring(kafka.topics, counts, await _owners(kafka, counts), parser, decomposer)
         site = Site(kafka, wiring, engine, folder, Metrics(), model)
-        with site.engine_thread:
-            await _serve(site, settings)
+        await _serve(site, settings)
 
 
 async def _serve(site: Site, settings: WorkerSettings) -> None:
@@ -134,7 +133,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def _tune_interpreter() -> None:
-    # Each socket call must win the GIL back from the engine's thread, by default after 5 ms.
+    # Each socket call must win the GIL back from a partition's thread, by default after 5 ms.
     sys.setswitchinterval(0.001)
     # Blocks make many short-lived objects, and each collection would rescan all that was imported.
     gc.freeze()

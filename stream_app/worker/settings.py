@@ -26,6 +26,7 @@ class WorkerSettings:
     api_token: str | None = field(default=None, repr=False)
     session_timeout: timedelta = timedelta(seconds=20)
     silence: timedelta = timedelta(seconds=30)
+    threads: int = 3
     reading_types: Mapping[str, ReadingType | None] = field(default_factory=dict)
 
     @property
