@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -64,6 +65,7 @@ class Site:
         data = self.folder / "worker"
         flags = [f"--broker={self.kafka.broker}", f"--prefix={self.kafka.prefix}"]
         running = WorkerProcess([*flags, f"--model={self.folder / 'model'}"], data)
+        self._get = running.get
         with Contender(running.process) as worker:
             worker.wait_until(lambda: running.get("/readyz")[0] == 200)
             yield worker
@@ -81,6 +83,12 @@ class Site:
         if self._members() != members:
             raise OperationError("the backlog cost the worker its place in the consumer group")
         return result
+
+    def page_is_complete(self) -> bool:
+        """Ask as the operator's page does, which makes the worker build its sums."""
+        time.sleep(1)
+        status, body = self._get("/api/fleet")
+        return status == 200 and orjson.loads(body)["coverage"]["complete"]
 
     def ends(self, topic: str) -> list[int]:
         """Each partition's end, open transactions included."""

@@ -71,7 +71,9 @@ def one_day(bench: Bench, homes: int) -> str:
         ready = time.perf_counter() - started
         early = site.time_backlog(worker, islice(hours, HOURS - 1), (HOURS - 1) * homes, 0)
         burst = site.time_backlog(worker, islice(hours, 1), homes, homes)
-        peak = worker.peak_bytes()
+        peak, opened = worker.peak_bytes(), time.perf_counter()
+        worker.wait_until(site.page_is_complete)
+        page = f"{time.perf_counter() - opened:,.0f} s, {worker.peak_bytes() / 1e9:.2f} GB"
     day = Round(HOURS * homes, early.seconds + burst.seconds, early.cpu_seconds + burst.cpu_seconds)
     rows = [
         ["Start and restore from the changelog", f"{ready:,.1f} s"],
@@ -80,6 +82,7 @@ def one_day(bench: Bench, homes: int) -> str:
         ["Readings a second", f"{day.rate:,.0f}"],
         ["Readings a CPU-second", f"{day.cpu_rate:,.0f}"],
         ["Peak resident memory", f"{peak / 1e9:.2f} GB"],
+        ["Then opening the operator's page, and the peak with it", page],
         ["State a home", f"{site.state_bytes / homes:,.0f} bytes"],
     ]
     return table(f"One day of {homes:,} homes on one worker, in one run:", ["", "Measured"], rows)

@@ -131,6 +131,10 @@ def gather(
             past_grace = grace_hours <= hour.slot % HOURS
             overdue = hour.day - (1 if past_grace else 2)
             if overdue > home.closed_through:
+                if not (home.has_history or _slots_filled(home.kwh[0])):
+                    _skip_empty_day(home)
+                    if _slots_filled(home.kwh[0]):
+                        continue
                 is_open = _slots_filled(home.kwh[0]) | _slots_filled(home.kwh[1])
                 if is_open or home.has_history:
                     need, arguments[chain] = CLOSE, home.closed_through + 1 if is_open else overdue
@@ -195,6 +199,15 @@ def _is_usable(home: Any, hours: Records, i: int, history_days: int) -> bool:
         hour.fate = STRAY
         return False
     return True
+
+
+@njit(cache=True, nogil=True)
+def _skip_empty_day(home: Any) -> None:
+    """Close the day before a new home's first, which has nothing to store or forecast from."""
+    home.closed_through += 1
+    home.estimated[0], home.estimated[1] = home.estimated[1], 0
+    for slot in range(SLOTS):
+        home.kwh[0, slot], home.kwh[1, slot] = home.kwh[1, slot], np.nan
 
 
 @njit(cache=True, nogil=True)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core.arrays import Doubles, Flags, Ints, Mask
+from core.errors import InputError
 
 MAX_METER_ID_LENGTH = 128
 MAX_KWH = 100_000.0
@@ -56,6 +57,8 @@ class Readings:
     ) -> Self:
         """Build from plain sequences; a single value stands for every row."""
         rows = len(meters)
+        if np.isinf(np.asarray(kwh, np.float64)).any():
+            raise InputError("a reading must be finite, or NaN for a gap")
         return cls(
             list(meters),
             np.full(rows, start, np.int64),

@@ -58,4 +58,8 @@ def _profiles(load: Floats, horizon: int) -> tuple[Floats, Floats]:
                 below = int(position)
                 low, high = ranked[below, hour], ranked[min(below + 1, count - 1), hour]
                 quantiles[home, ahead, which, hour] = low + (position - below) * (high - low)
+                # A few days understate the spread, and one day would claim certainty.
+                if count < MEAN_DAYS:
+                    size = abs(quantiles[home, ahead, which, hour])
+                    quantiles[home, ahead, which, hour] += (level - 0.5) * size / count
     return mean, quantiles

@@ -8,8 +8,10 @@ import click
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
+from core.response.events import Called, drop_called
 from stream_app.cli.console import open_output, progress_bars, say
 from stream_app.cli.engine_options import engine_options, model_option
+from stream_app.cli.event_options import event_options
 from stream_app.cli.file_options import FileOptions, file_options
 from stream_app.cli.options import files_argument
 from stream_app.cli.settings import command
@@ -27,6 +29,7 @@ from stream_app.cli.train_options import train_options
 @model_option
 @engine_options
 @train_options
+@event_options
 @file_options
 def backtest(
     files: tuple[Path, ...],
@@ -34,6 +37,7 @@ def backtest(
     model: Model | None,
     settings: EngineSettings,
     training: TrainSettings,
+    called: Called,
     reading: FileOptions,
 ) -> None:
     """Compare forecast methods on past readings.
@@ -52,7 +56,8 @@ def backtest(
     report_path, results_path = out / "report.html", out / "results.json"
     with open_output(report_path) as report, open_output(results_path) as results:
         with progress_bars() as progress:
-            hours = list(read_hours(files, reading, say=say, progress=progress))
+            read = read_hours(files, reading, say=say, progress=progress)
+            hours = list(drop_called(read, called, reading.timezone))
             source = model or replace(training, holidays=settings.holidays)
             found = run_backtest(hours, settings, source, progress)
         results.write(found.to_json())

@@ -7,7 +7,9 @@ from pathlib import Path
 import click
 
 from core.forecast.train_settings import TrainSettings
+from core.response.events import Called, drop_called
 from stream_app.cli.console import open_output, out_option, progress_bars, say
+from stream_app.cli.event_options import event_options
 from stream_app.cli.file_options import FileOptions, file_options
 from stream_app.cli.options import files_argument, holidays_option
 from stream_app.cli.settings import command
@@ -19,12 +21,14 @@ from stream_app.cli.train_options import train_options
 @out_option
 @train_options
 @holidays_option
+@event_options
 @file_options
 def train(
     files: tuple[Path, ...],
     out: Path | None,
     training: TrainSettings,
     holidays: str | None,
+    called: Called,
     reading: FileOptions,
 ) -> None:
     """Train a model from files of readings.
@@ -40,7 +44,7 @@ def train(
         raise click.UsageError("a model is a binary file: name one with --out")
     with open_output(out) as output, progress_bars() as progress:
         hours = read_hours(files, reading, say=say, progress=progress)
-        days = tabulate_days(hours, reading.timezone)
+        days = tabulate_days(drop_called(hours, called, reading.timezone), reading.timezone)
         model = train_model(days, replace(training, holidays=holidays), progress)
         output.write(model.to_bytes())
     periods, clusters, _ = model.codebook.prototypes.shape

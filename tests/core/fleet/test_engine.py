@@ -292,6 +292,16 @@ def test_a_home_at_full_history_takes_under_eight_kilobytes():
     assert sum(len(key + value) for key, value in store.records.items()) < 8000
 
 
+def test_one_day_of_history_does_not_claim_certainty():
+    [forecast] = forecasts(run(Engine(), day_of(MONDAY, 0.5)))
+    assert forecast.quantiles[0, :, 0].tolist() == pytest.approx([0.3, 0.5, 0.7])
+
+
+def test_an_infinite_reading_is_refused():
+    with pytest.raises(InputError, match="finite"):
+        hour_of(MONDAY, 0, np.inf)
+
+
 def test_warning_bits_name_their_codes():
     assert warning_codes(0b0101) == ["short_history", "stale_data"]
 
