@@ -34,6 +34,11 @@ def unpack_rows(
     )
 
 
+def more_refusals(origin: int) -> Refusal:
+    message = f"only the first {MAX_REFUSALS_PER_MESSAGE:,} bad readings are reported"
+    return Refusal(origin, "more_refusals", message)
+
+
 class TooManyReadings(Exception):
     """Abandons a whole message, where BadReading abandons one reading."""
 
@@ -75,8 +80,7 @@ class ReadingRows:
         if self._refused <= MAX_REFUSALS_PER_MESSAGE:
             self.refusals.append(Refusal(self.origin, fault.reason, f"{place}{fault}"))
         elif self._refused == MAX_REFUSALS_PER_MESSAGE + 1:
-            message = f"only the first {MAX_REFUSALS_PER_MESSAGE:,} bad readings are reported"
-            self.refusals.append(Refusal(self.origin, "more_refusals", message))
+            self.refusals.append(more_refusals(self.origin))
 
     def abandon(self, fault: BadReading) -> None:
         """Refuse the whole message, taking back what it has given."""

@@ -15,10 +15,11 @@ from core.fleet.results import Step, warning_codes
 from core.pld.decomposer import Decomposer
 from stream_app.kafka.cluster import Topics
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.kafka.records import Record
+from stream_app.kafka.records import BATCH_BYTES, Record
 from stream_app.messages.days import encode_days
 from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget
+from stream_app.messages.reading_rows import MAX_REFUSALS_PER_MESSAGE, more_refusals
 from stream_app.messages.readings import ReadingParser, encode_readings
 from stream_app.messages.rejected import encode_rejection
 from stream_app.worker.digest import Digest
@@ -109,7 +110,8 @@ class Processor:
             readings = readings.take(~elsewhere)
         unused = self.publish(self.engine.ingest(readings)) if len(readings) else []
         self.outbox.readings += max(len(readings) - len(unused), 0)
-        for refusal in refusals + unused:
+        self.outbox.rejected.update(refusal.reason for refusal in refusals + unused)
+        for refusal in refusals + _listed(unused):
             record = None if refusal.origin == EARLIER_BATCH else records[refusal.origin]
             self._reject(refusal, record)
 
@@ -118,7 +120,8 @@ class Processor:
     ) -> None:
         """Send readings on to their owners: a message as it is, if all of it goes to one."""
         origins = readings.origin
-        split = np.zeros(len(values), np.bool_)
+        # What came in compressed may be too large for the broker when it goes out whole.
+        split = np.array([len(value or b"") > BATCH_BYTES for value in values])
         split[[refusal.origin for refusal in refusals]] = True
         split[origins[1:][(origins[1:] == origins[:-1]) & (owners[1:] != owners[:-1])]] = True
         starts_message = np.diff(origins, prepend=-1) != 0
@@ -138,7 +141,6 @@ class Processor:
         message = encode_rejection(refusal, self._topics.readings, self.partition, offset, value)
         topic = self._topics.rejected
         self.outbox.add(topic, self.partition % self._wiring.partition_counts[topic], None, message)
-        self.outbox.rejected[refusal.reason] += 1
 
     def _send(self, topic: str, meters: list[str], records: Sequence[tuple[bytes, bytes]]) -> None:
         """Each record goes where Kafka's default partitioner would put its meter."""
@@ -149,3 +151,15 @@ class Processor:
             return
         for partition, record in zip(partitions_of(meters, count).tolist(), records, strict=False):
             self.outbox.add(topic, partition, *record)
+
+
+def _listed(refusals: list[Refusal]) -> list[Refusal]:
+    """Each quotes its message, so one message may give only so many."""
+    seen, listed = Counter[int](), []
+    for refusal in refusals:
+        seen[refusal.origin] += refusal.origin != EARLIER_BATCH
+        if seen[refusal.origin] <= MAX_REFUSALS_PER_MESSAGE:
+            listed.append(refusal)
+        elif seen[refusal.origin] == MAX_REFUSALS_PER_MESSAGE + 1:
+            listed.append(more_refusals(refusal.origin))
+    return listed

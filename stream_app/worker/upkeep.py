@@ -1,14 +1,17 @@
 """What a worker does by the clock: measures its lag, and closes the days of silent meters."""
 
 import asyncio
+import math
 import time
 from datetime import timedelta
+from functools import partial
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from stream_app.kafka.records import new_consumer
 from stream_app.worker.partitions import Partitions
+from stream_app.worker.processor import Processor
 from stream_app.worker.site import Site
 
 LAG_SECONDS = 1.0
@@ -41,15 +44,17 @@ class Upkeep:
             # Caught up means having passed where the topic ended when the silence began.
             ends = dict(self._ends)
             await asyncio.sleep(silence.total_seconds())
-            silent = 0
-            for number, partition in list(self._partitions.held.items()):
-                lease = partition.lease
-                if lease is None or partition.cursor is None:
-                    continue
-                silent += await lease.work(lambda each: each.engine.count_silent(time.time()))
-                if self.reaches_kafka and number in ends and lease.position >= ends[number]:
-                    await lease.work(lambda each: each.engine.find_silent(time.time()))
-            self._site.metrics.silent_meters.set(silent)
+            held = list(self._partitions.held.values())
+            # Any partition may still hold readings to forward to any other.
+            is_caught_up = self.reaches_kafka and all(
+                each.cursor
+                and each.lease
+                and each.lease.position >= ends.get(each.number, math.inf)
+                for each in held
+            )
+            check = partial(_check_silence, is_caught_up=is_caught_up)
+            silent = [await each.lease.work(check) for each in held if each.lease]
+            self._site.metrics.silent_meters.set(sum(silent))
             self._partitions.sweep()
 
     async def work_off_backlogs(self) -> None:
@@ -67,3 +72,9 @@ class Upkeep:
             return
         self._ends = {place.partition: end for place, end in ends.items()}
         self._heard_from_kafka = time.monotonic()
+
+
+def _check_silence(processor: Processor, is_caught_up: bool) -> int:
+    if is_caught_up:
+        processor.engine.find_silent(time.time())
+    return processor.engine.count_silent(time.time())

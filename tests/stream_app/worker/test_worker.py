@@ -6,6 +6,7 @@ import socket
 import time
 from urllib.parse import quote
 
+import confluent_kafka
 import numpy as np
 import pytest
 from aiokafka.admin import NewPartitions
@@ -14,6 +15,7 @@ from core.fleet.readings import Readings
 from stream_app.cli.main import main
 from stream_app.jobs.simulator import simulate
 from stream_app.kafka.client import read_blocks
+from stream_app.kafka.partitioning import partitions_of
 from stream_app.kafka.topics import admin_client
 from tests.core.fleet.homes import MONDAY, day_of, days_of, small_model
 from tests.stream_app.site import last_forecasts, offline, wait_for
@@ -80,6 +82,23 @@ def test_bad_input_is_rejected_with_its_reason_and_the_stream_goes_on(site):
         count = sum(each["reason"] == reason for each in rejected)
         assert worker.metric("shapecast_rejected_total", reason=reason) == count
     assert sorted(site.forecasts()) == [(f"m{n}", "2024-01-02") for n in range(8)]
+
+
+def test_huge_messages_neither_stop_the_worker_nor_flood_the_rejected_topic(site):
+    day = {"meter_id": "a", "timestamp": "2024-01-01T00:00:00Z", "kwh": [0.5] * 24, "pad": ""}
+    day["pad"] = "x" * ((1 << 20) - len(json.dumps(day)))
+    ancient = {"meter_id": "a", "timestamp": "2001-01-01T00:00:00Z", "kwh": [1] * 5000}
+    settings = {"compression.type": "zstd", "message.max.bytes": 4 << 20}
+    producer = confluent_kafka.Producer({"bootstrap.servers": site.kafka.broker, **settings})
+    not_its_owner = (partitions_of(["a"], 3)[0] + 1) % 3
+    for message in (day, ancient):
+        producer.produce(site.topics.readings, json.dumps(message), partition=not_its_owner)
+    assert producer.flush(60) == 0
+    worker = site.worker()
+    site.drain()
+    assert list(site.forecasts()) == [("a", "2024-01-02")]
+    assert [each["reason"] for each in site.rejected()] == ["too_old"] * 1000 + ["more_refusals"]
+    assert worker.metric("shapecast_rejected_total", reason="too_old") == 5000
 
 
 def test_any_worker_answers_for_any_meter_but_only_with_the_token(site):
