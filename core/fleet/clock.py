@@ -96,9 +96,11 @@ def _locate_one(zone: str, instant: int) -> tuple[int, int, int]:
 
 def locate(zone: str, starts: Ints) -> Ints:
     """For each hour's start: its day, its slot (NO_SLOT if off the hour), the day's slot mask."""
-    distinct, position = np.unique(starts, return_inverse=True)
+    # A fleet reports hour by hour, so stamps come in long runs, and only the runs need sorting.
+    runs = np.flatnonzero(np.diff(starts, prepend=starts[:1] - 1))
+    distinct, position = np.unique(starts[runs], return_inverse=True)
     places = np.array([_locate_one(zone, start) for start in distinct.tolist()], np.int64)
-    return places.reshape(-1, 3)[position]
+    return places.reshape(-1, 3)[position].repeat(np.diff(runs, append=len(starts)), axis=0)
 
 
 @lru_cache(maxsize=4096)

@@ -76,7 +76,7 @@ class OpenDays:
         if not self.changed.any():
             return
         self._page_of[self.changed] = _NO_PAGE
-        pages, counts = np.unique(self._page_of, return_counts=True)
+        pages, counts = np.unique(self._page_of[~self.changed], return_counts=True)
         current = dict(zip(pages.tolist(), counts.tolist(), strict=True))
         page = max(self._page_sizes, default=0)
         spent = [p for p, size in self._page_sizes.items() if current.get(p, 0) * 4 <= size]

@@ -6,6 +6,7 @@ is parsed once, and this compiled scan, which knows next to nothing of JSON, doe
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -43,7 +44,7 @@ class Cuts:
 
 def cut(values: Sequence[bytes | None], max_bytes: int) -> Cuts:
     """A message longer than `max_bytes` gets no mould."""
-    messages = [value or b"" for value in values]
+    messages: Any = values if all(values) else [value or b"" for value in values]
     sizes = np.fromiter(map(len, messages), np.int64, len(messages))
     return Cuts(*_cut(np.frombuffer(b"".join(messages), np.uint8), sizes, max_bytes))
 

@@ -18,6 +18,8 @@ QUIET_COMMIT_SECONDS = 2.0
 """How long readings that have made no output yet may wait for a commit."""
 COMMIT_GAP_SECONDS = 0.2
 """The least time between commits: each costs five requests, however little it holds."""
+FULL_COMMIT_BYTES = 4 << 20
+"""This much is worth a commit without that wait."""
 RETRY_SECONDS = 1.0
 BACKLOG_HOMES = 2048
 BACKLOG_BYTES = 32 << 20
@@ -143,4 +145,5 @@ class Partition:
             next_commit = time.monotonic() + COMMIT_GAP_SECONDS
             if lease.has_changes:
                 await lease.commit()
-            await asyncio.sleep(next_commit - time.monotonic())
+            while time.monotonic() < next_commit and lease.held_bytes < FULL_COMMIT_BYTES:
+                await asyncio.sleep(0.02)

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Processor:
         return self._digest
 
     def process(self, records: Sequence[Record]) -> None:
-        values = [record.value for record in records]
+        values = list(map(attrgetter("value"), records))
         first = 0
         for at, record in enumerate(records) if not all(values) else ():
             if (meter := meter_to_forget(record.key, record.value, record.headers)) is not None:

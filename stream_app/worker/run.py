@@ -137,4 +137,4 @@ def _tune_interpreter() -> None:
     sys.setswitchinterval(0.001)
     # Blocks make many short-lived objects, and each collection would rescan all that was imported.
     gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(200_000, 20, 100)
