@@ -21,7 +21,8 @@ PAGE_HOMES = 1024
 """With the longest ids and fullest days, a page still fits a 1 MB Kafka message."""
 
 _HEADER = struct.Struct("<BI")
-_FIXED_FIELDS = [name for name in HOME.names or () if name != "kwh"]
+_FIXED_FIELDS = list(HOME.names or ())[:-1]
+"""All that comes before `kwh`."""
 _FIXED = repack_fields(HOME[_FIXED_FIELDS])
 _NO_PAGE = -1
 
@@ -103,11 +104,14 @@ class OpenDays:
         self._page_of = np.pad(self._page_of, (0, more), constant_values=_NO_PAGE)
 
     def _pack(self, rows: Ints) -> bytes:
-        homes = self.homes[rows]
-        names = orjson.dumps([[self.meters[row] for row in rows.tolist()], self.zones])
-        present = ~np.isnan(homes["kwh"])
-        columns = homes[_FIXED_FIELDS].astype(_FIXED), np.packbits(present), homes["kwh"][present]
-        return b"".join([_HEADER.pack(PAGE_FORMAT, len(names)), names, *map(bytes, columns)])
+        names = orjson.dumps([list(map(self.meters.__getitem__, rows.tolist())), self.zones])
+        # As plain bytes: numpy copies a structured row field by field, many times slower.
+        homes = self.homes.view(np.uint8).reshape(len(self.homes), -1)
+        fixed, kwh = homes[rows, : _FIXED.itemsize], homes[rows, _FIXED.itemsize :].view("<f4")
+        present = ~np.isnan(kwh)
+        columns = fixed, np.packbits(present), kwh[present]
+        header = _HEADER.pack(PAGE_FORMAT, len(names))
+        return b"".join([header, names, *(column.tobytes() for column in columns)])
 
     def _restore(self) -> None:
         for key, page in sorted(self._store.scan(PAGE_PREFIX)):

@@ -3,9 +3,8 @@
 import logging
 from dataclasses import dataclass, replace
 
-from core.evaluation.comparison import held_out_error
-
 from core.errors import OperationError
+from core.evaluation.comparison import held_out_error
 from core.fleet.clock import day_date
 from core.fleet.days import FleetDays, tabulate_days
 from core.forecast.model import Model
