@@ -1,10 +1,14 @@
 """A site's models, from none to reclustered to rolled back, with the worker never stopping."""
 
 import json
+from dataclasses import replace
+
+import numpy as np
 
 from core.fleet.readings import Readings
+from core.shapes.codebook import Codebook
 from stream_app.cli.main import main
-from stream_app.jobs.model_registry import read_registry
+from stream_app.jobs.model_registry import publish_model, read_registry
 from stream_app.jobs.simulator import simulate
 from stream_app.messages.models import ACTIVE_KEY, Activation, encode_activations, model_key
 from tests.core.fleet.homes import small_model
@@ -14,7 +18,7 @@ DAYS = list(simulate(15, 34, seed=3))
 RECLUSTER = ["recluster", "--clusters", "4"]
 
 
-def test_a_new_site_gets_a_model_changes_it_and_rolls_back(site, model_file, capsys):
+def test_a_new_site_gets_a_model_changes_it_and_rolls_back(site, model_file, capsys, monkeypatch):
     def shapecast(*arguments):
         status = main([*arguments, *site.flags])
         return status, capsys.readouterr()
@@ -67,6 +71,14 @@ def test_a_new_site_gets_a_model_changes_it_and_rolls_back(site, model_file, cap
     next_day(33, None)
     assert worker.metric("shapecast_recluster_last_run_timestamp_seconds") > 0
 
-    # One prototype a period predicts worse shapes than the four that are active.
-    shapecast("models", "publish", str(model_file))
-    assert "Kept" in shapecast("recluster", "--clusters", "1", "--method", "paper")[1].err
+    # No setting reliably trains a worse model, so one is made whose prototypes are all one spike.
+    publish_model(site.kafka, first)
+    spikes = np.zeros_like(first.codebook.prototypes)
+    spikes[:, :, 0] = 1
+    worse = replace(first, codebook=Codebook(spikes, 0.0))
+    monkeypatch.setattr("stream_app.jobs.recluster.train", lambda *_: worse)
+    said = shapecast("recluster", "--method", "paper")[1].err
+    assert f"Kept model {first.model_id}" in said
+    assert f"model {worse.model_id} has an error" in said
+    assert worse.model_id != first.model_id
+    assert read_registry(site.kafka).activations[-1].model_id == first.model_id
