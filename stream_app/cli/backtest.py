@@ -9,7 +9,7 @@ from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
 from core.response.events import Called, drop_called
-from stream_app.cli.console import open_output, progress_bars, say
+from stream_app.cli.console import open_output, progress_bars, report_folder_option, say
 from stream_app.cli.engine_options import engine_options, model_option
 from stream_app.cli.event_options import event_options
 from stream_app.cli.file_options import FileOptions, file_options
@@ -20,12 +20,7 @@ from stream_app.cli.train_options import train_options
 
 @command("backtest")
 @files_argument
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The folder for report.html and results.json.",
-)
+@report_folder_option
 @model_option
 @engine_options
 @train_options

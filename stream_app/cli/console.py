@@ -19,6 +19,12 @@ out_option = click.option(
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write here instead of to standard output.",
 )
+report_folder_option = click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for report.html and results.json.",
+)
 
 
 def say(message: str) -> None:

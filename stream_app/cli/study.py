@@ -9,7 +9,7 @@ import click
 
 from core.evaluation.study.settings import StudySettings
 from core.pld.decomposer import Decomposer
-from stream_app.cli.console import open_output, progress_bars, say
+from stream_app.cli.console import open_output, progress_bars, report_folder_option, say
 from stream_app.cli.file_options import FileOptions, file_options
 from stream_app.cli.options import existing_file, files_argument, holidays_option, seed_option
 from stream_app.cli.pld_options import pld_options
@@ -59,12 +59,7 @@ study_options = option_group(
 
 @command("study")
 @files_argument
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The folder for report.html and results.json.",
-)
+@report_folder_option
 @click.option(
     "--temperature",
     type=existing_file,

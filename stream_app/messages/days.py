@@ -24,10 +24,6 @@ class Day:
     """A value for each real hour; NaN is a hole."""
 
 
-def day_key(meter: str, day: int) -> bytes:
-    return f"{meter}/{day_date(day)}".encode()
-
-
 def meter_of_key(key: bytes) -> bytes:
     return key.rpartition(b"/")[0]
 

@@ -81,7 +81,7 @@ class Lease:
             self._thread.shutdown(wait=False)
 
     async def work(self, job: Callable[[Processor], Result]) -> Result:
-        """Run a job that changes nothing."""
+        """Run a job that leaves nothing to commit."""
         return await self._run(job, self.processor)
 
     async def change(self, job: Callable[[Processor], object]) -> None:
