@@ -11,6 +11,7 @@ from core.errors import InputError
 from core.fleet.clock import day_date, day_number, format_instant, local_day
 from core.fleet.readings import MAX_KWH
 from core.fleet.results import ClosedDays
+from stream_app.messages.stencils import Texts, fill
 
 SCHEMA = 1
 
@@ -31,24 +32,20 @@ def meter_of_key(key: bytes) -> bytes:
 def encode_days(batch: ClosedDays) -> list[tuple[bytes, bytes]]:
     """A key and a JSON message for each of the batch's meters."""
     when = day_date(batch.day).isoformat()
-    start = format_instant(local_day(batch.timezone, batch.day).starts[0])
-    estimated: list[list[int]] = [[] for _ in batch.meters]
-    for home, hour in np.argwhere(batch.estimated).tolist():
-        estimated[home].append(hour)
-    records = []
-    for meter, kwh, estimates in zip(batch.meters, batch.kwh, estimated, strict=True):
-        message = {
-            "schema": SCHEMA,
-            "meter_id": meter,
-            "date": when,
-            "timezone": batch.timezone,
-            "start": start,
-            "kwh": kwh,
-            "estimated": estimates,
-        }
-        value = orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
-        records.append((f"{meter}/{when}".encode(), value))
-    return records
+    estimated = [b"[]"] * len(batch.meters)
+    for home in np.flatnonzero(batch.estimated.any(1)).tolist():
+        estimated[home] = orjson.dumps(np.flatnonzero(batch.estimated[home]).tolist())
+    form = {
+        "schema": SCHEMA,
+        "meter_id": Texts.of_strings(batch.meters),
+        "date": when,
+        "timezone": batch.timezone,
+        "start": format_instant(local_day(batch.timezone, batch.day).starts[0]),
+        "kwh": Texts.of_rows(batch.kwh),
+        "estimated": Texts(estimated),
+    }
+    keys = [f"{meter}/{when}".encode() for meter in batch.meters]
+    return list(zip(keys, fill(form, len(keys)), strict=True))
 
 
 def decode_day(value: bytes) -> Day:
