@@ -10,18 +10,19 @@ from core.forecast.hour_lanes import (
     greatest,
     hourly_constant,
     late_mean,
+    load,
     magnitude,
     mean,
+    spread,
     times,
 )
 from core.shapes.lanes import (
     LANES,
     add,
+    at_most,
     below,
     least,
-    load,
     multiply_add,
-    spread,
     store,
     subtract,
     total,
@@ -90,7 +91,7 @@ def summarise(
 ) -> tuple[float, float]:
     """Write each view's SUMMARIES, as differences from `base`, to the slots of `out` from `at`.
 
-    Returns how often this home has lately fallen below, and above, such quantiles.
+    Returns how often this home has lately fallen at_most, below, and above, such quantiles.
     """
     tails = _rank(days, usable, weights, ranks)
     for view in range(VIEWS):
@@ -123,10 +124,10 @@ def _rank(days: Floats, usable: Ints, weights: Floats, ranks: Floats) -> tuple[f
         value = load(days, day)
         similar = recent = night = spread(0.0)
         for other in range(place):
-            higher = below(value, load(days, usable[other]))
-            similar = where(higher, similar, add(similar, spread(weights[SIMILAR, other])))
-            recent = where(higher, recent, add(recent, spread(weights[RECENT, other])))
-            night = where(higher, night, add(night, spread(weights[SAME_NIGHT, other])))
+            lower = at_most(load(days, usable[other]), value)
+            similar = where(lower, add(similar, spread(weights[SIMILAR, other])), similar)
+            recent = where(lower, add(recent, spread(weights[RECENT, other])), recent)
+            night = where(lower, add(night, spread(weights[SAME_NIGHT, other])), night)
         if place >= _DAYS_TO_JUDGE_BY:
             worth = spread(1.04**place)
             under = where(below(recent, spread(0.1 * earlier)), add(under, worth), under)

@@ -5,9 +5,9 @@ from numba import njit
 
 from core.arrays import HOURS, Doubles, Floats
 from core.forecast.features import Features
-from core.forecast.hour_lanes import Day, greatest, late_mean, times
+from core.forecast.hour_lanes import Day, greatest, late_mean, load, spread, times
 from core.forecast.hourly_inputs import OUTPUTS
-from core.shapes.lanes import LANES, add, below, least, load, multiply_add, spread, store, where
+from core.shapes.lanes import LANES, add, below, least, multiply_add, store, where
 
 _HALF_TRUST_STRANGENESS = 0.1
 _MAX_SHIFT = ((1.0, 0.05), (0.18, 0.18), (0.05, 1.0))

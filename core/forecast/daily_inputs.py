@@ -9,14 +9,12 @@ from core.forecast.experts import EXPERTS, PRIOR, SATURDAY, TINY_KWH, Habits
 from core.forecast.hour_lanes import (
     hour_before,
     late_mean,
+    load,
     magnitude,
     mean,
 )
 from core.forecast.hourly_inputs import ADVICE, SECOND_LAST, THIRD_LAST
-from core.shapes.lanes import (
-    load,
-    subtract,
-)
+from core.shapes.lanes import subtract
 
 _AVERAGED = (
     ADVICE + experts.FAST,

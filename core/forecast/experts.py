@@ -12,13 +12,14 @@ from core.forecast.hour_lanes import (
     hour_before,
     hourly_constant,
     late_mean,
-    level,
+    load,
     magnitude,
     mean,
+    spread,
     times,
     toward,
 )
-from core.shapes.lanes import add, load, multiply_add, spread, store, subtract, total
+from core.shapes.lanes import add, multiply_add, store, subtract, total
 
 SATURDAY = 5
 TINY_KWH = 1e-6
@@ -91,7 +92,7 @@ def consult(
 
     _advise(days, usable[-1], target_weekday, counts, work)
     # Until errors have been seen, a share of the load stands in for them.
-    deviation = toward(load(work, DEVIATION), level(0.4 * size), 0.5 ** (len(usable) - 1))
+    deviation = toward(load(work, DEVIATION), spread(0.4 * size), 0.5 ** (len(usable) - 1))
     store(work, DEVIATION, deviation)
     _fit_mix(work, _PRIOR_DAYS * HOURS * mean(deviation) ** 2 + 1e-20, mix)
     mixed = spread(0.0)

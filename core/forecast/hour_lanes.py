@@ -1,27 +1,33 @@
-"""A day as one SIMD value, an hour in each lane. The lanes past the last hour hold zero."""
+"""A day as one SIMD value, an hour in each lane. It fills the start of a slot."""
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import njit
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
 from core.arrays import HOURS, Floats
-from core.shapes.lanes import LANES, below, multiply_add, spread, subtract, total, where
+from core.shapes.lanes import (
+    LANES,
+    Lanes,
+    below,
+    makers,
+    multiply_add,
+    shuffle,
+    subtract,
+    total,
+    where,
+)
 
 Day = Any
 """numba's lane type, which has no Python counterpart."""
 
 HOUR_BITS = (1 << HOURS) - 1
-assert LANES >= HOURS
 
-
-@njit(cache=True, nogil=True)
-def level(value: float) -> Day:
-    """The same value in every hour."""
-    return where(HOUR_BITS, spread(value), spread(0.0))
+_EARLY = 16
+_DAY = Lanes(_EARLY, HOURS - _EARLY)
+load, spread = makers(_DAY)
 
 
 @njit(cache=True, nogil=True)
@@ -61,13 +67,15 @@ def hourly_constant(values: ArrayLike) -> Floats:
 
 
 def _rotation(hours: int) -> Any:
-    order = [(lane + hours) % HOURS if lane < HOURS else lane for lane in range(LANES)]
+    order = [(lane + hours) % HOURS for lane in range(HOURS)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = ir.VectorType(ir.IntType(32), LANES)(order)
-        return builder.shuffle_vector(arguments[0], arguments[0], lanes)
+        early, late = _DAY.split(builder, arguments[0])
+        late = shuffle(builder, late, [lane % (HOURS - _EARLY) for lane in range(_EARLY)])
+        parts = order[:_EARLY], order[_EARLY:]
+        return _DAY.join(builder, (shuffle(builder, early, part, late) for part in parts))
 
-    return intrinsic(lambda context, day: (day(day), generate))
+    return intrinsic(lambda context, day: (_DAY(_DAY), generate))
 
 
 hour_before, hour_after = _rotation(-1), _rotation(1)

@@ -11,21 +11,14 @@ from core.forecast.hour_lanes import (
     hour_after,
     hour_before,
     hourly_constant,
-    level,
+    load,
     mean,
+    spread,
     times,
     toward,
 )
 from core.forecast.interface import QUANTILE_LEVELS
-from core.shapes.lanes import (
-    LANES,
-    add,
-    load,
-    multiply_add,
-    spread,
-    store,
-    subtract,
-)
+from core.shapes.lanes import LANES, add, multiply_add, store, subtract
 
 OUTPUTS = 4
 """The mean, then the three quantiles."""
@@ -94,23 +87,23 @@ def fill_hourly(
     for expert in range(EXPERTS):
         store(out, _WEIGHTED_ADVICE + expert, times(load(work, expert), mix[expert]))
     store(out, _DEVIATION, deviation)
-    store(out, _PROFILE, subtract(base, level(mean(base))))
+    store(out, _PROFILE, subtract(base, spread(mean(base))))
     store(out, SECOND_LAST, subtract(load(days, usable[max(count - 2, 0)]), base))
     store(out, THIRD_LAST, subtract(load(days, usable[max(count - 3, 0)]), base))
     week_ago = newest - -lead % 7
     if not np.isnan(days[week_ago * LANES]):
         store(out, _WEEK_AGO, subtract(load(days, week_ago), base))
 
-    since_midnight = subtract(level(days[newest * LANES + HOURS - 1]), base)
+    since_midnight = subtract(spread(days[newest * LANES + HOURS - 1]), base)
     store(out, _LAST_HOUR, multiply_add(since_midnight, load(_FADING, 0), spread(0.0)))
-    store(out, OUTPUTS, level(unit))
+    store(out, OUTPUTS, spread(unit))
     store(out, OUTPUTS + 1, times(subtract(median, low), 0.7))
     store(out, OUTPUTS + 2, times(subtract(high, low), 0.4))
     store(out, OUTPUTS + 3, deviation)
 
     for which, wanted in enumerate(QUANTILE_LEVELS):
         share = weight_below(days, usable, weights, add(base, load(out, 1 + which)))
-        store(out, _IN_SAMPLE + which, times(subtract(share, level(wanted)), 10.0))
+        store(out, _IN_SAMPLE + which, times(subtract(share, spread(wanted)), 10.0))
 
     for slot in range(_IN_SAMPLE):
         store(out, slot, times(load(out, slot), 1 / unit))

@@ -5,9 +5,9 @@ from numba import njit
 
 from core.arrays import HOURS, NO_SHAPE, Codes, Floats, Ints
 from core.forecast.features import Features
-from core.forecast.hour_lanes import magnitude, mean, times
+from core.forecast.hour_lanes import load, magnitude, mean, spread, times
 from core.shapes.barycentre import barycentres
-from core.shapes.lanes import LANES, add, load, multiply_add, spread, store
+from core.shapes.lanes import LANES, add, multiply_add, store
 
 SCENARIOS = 32
 ROUNDS = 3
@@ -60,8 +60,7 @@ def _with_markov_odds(likeness: Floats, first_day: Ints, codes: Codes, chances: 
 def _scenarios(past: Floats, likeness: Floats, kwh: Floats) -> tuple[Floats, Floats]:
     """Each row's likest days, brought toward its expected load, and their weights."""
     rows, span = likeness.shape
-    # Each day's last store runs over into the next, so the end needs room too.
-    days = np.zeros(rows * SCENARIOS * HOURS + LANES, np.float32)
+    days = np.zeros(rows * SCENARIOS * HOURS, np.float32)
     weights = np.zeros((rows, SCENARIOS), np.float32)
     chosen, sums = np.empty(SCENARIOS, np.int64), np.zeros(2 * LANES, np.float32)
     for row in range(rows):
@@ -85,4 +84,4 @@ def _scenarios(past: Floats, likeness: Floats, kwh: Floats) -> tuple[Floats, Flo
             value = load(home, chosen[place])
             moved = multiply_add(magnitude(value), load(sums, 0), value)
             store(days[(row * SCENARIOS + place) * HOURS :], 0, moved)
-    return days[:-LANES].reshape(rows, SCENARIOS, HOURS), weights
+    return days.reshape(rows, SCENARIOS, HOURS), weights

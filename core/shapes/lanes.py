@@ -1,13 +1,14 @@
-"""A SIMD value for numba kernels: LANES float32 numbers, worked on side by side.
+"""SIMD values for numba kernels: float32 numbers, worked on side by side.
 
-LLVM maps it to whatever registers the machine has. Lanes never mix (but in `total`), so a result
+LLVM maps them to whatever registers the machine has. Lanes never mix (but in `total`), so a result
 does not depend on its lane or its neighbours. A *slot* is a run of LANES numbers in a flat array;
 *bits* are an integer with a bit for each lane. Nothing here checks bounds.
 
 numba's cache does not notice edits to this file: delete __pycache__ after making one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -21,121 +22,174 @@ from core.arrays import Floats
 LANES = 32
 _CACHE_LINE = 64
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INDEX = ir.IntType(32)
-
-
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-_lanes: Any = _LanesType()
+_INDEX, _BITS = ir.IntType(32), ir.IntType(64)
 _flat = types.Array(types.float32, 1, "C")
+_intrinsic: Any = intrinsic
+"""Untyped, or mypy would ask callers for the typing context."""
 
 
-def _operation(signature: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn `emit(builder, *arguments)` into a function that kernels can call."""
+class Lanes(types.Type):
+    """The first lanes of a slot, as vectors of these widths: LLVM would pad 24 lanes to 32."""
 
-    def declare(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-            values = [
-                context.make_array(kind)(context, builder, value).data if kind == _flat else value
-                for kind, value in zip(signature.args, arguments, strict=True)
-            ]
-            return emit(builder, *values)
+    def __init__(self, *widths: int) -> None:
+        self.vectors = [ir.VectorType(ir.FloatType(), width) for width in widths]
+        self.first_lanes = [0, *accumulate(widths[:-1])]
+        super().__init__(name=f"Lanes{widths}")
 
-        # numba reads the number of arguments from the function's own signature.
-        typing = {
-            1: lambda context, a: (signature, generate),
-            2: lambda context, a, b: (signature, generate),
-            3: lambda context, a, b, c: (signature, generate),
-        }[len(signature.args)]
-        typing.__name__, typing.__doc__ = emit.__name__, emit.__doc__
-        return intrinsic(typing)
+    def split(self, builder: Any, value: Any) -> list[Any]:
+        return [builder.extract_value(value, part) for part in range(len(self.vectors))]
 
-    return declare
+    def join(self, builder: Any, parts: Iterable[Any]) -> Any:
+        return cgutils.make_anonymous_struct(builder, list(parts))
 
 
-def _address(builder: Any, data: Any, slot: Any) -> Any:
-    first = builder.gep(data, [builder.mul(slot, slot.type(LANES))])
-    return builder.bitcast(first, _VECTOR.as_pointer())
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, ir.LiteralStructType(kind.vectors))
 
 
-def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, LANES)(order))
+def shuffle(builder: Any, value: Any, order: Iterable[int], second: Any = None) -> Any:
+    """IR for the lanes in `order`, which runs on into `second`."""
+    picked = list(order)
+    lanes = ir.VectorType(_INDEX, len(picked))(picked)
+    return builder.shuffle_vector(value, value if second is None else second, lanes)
 
 
-@_operation(_lanes(_flat, types.intp))
-def load(builder: Any, data: Any, slot: Any) -> Any:
-    return builder.load(_address(builder, data, slot), align=4, typ=_VECTOR)
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = vectors[0].type
+    signature, name = ir.FunctionType(kind, [kind] * len(vectors)), f"{name}.v{kind.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), vectors)
 
 
-@_operation(types.none(_flat, types.intp, _lanes))
-def store(builder: Any, data: Any, slot: Any, value: Any) -> Any:
-    builder.store(value, _address(builder, data, slot), align=4)
-    return cgutils.voidptr_t(None)
+def _addresses(context: Any, builder: Any, kind: Lanes, array: Any, slot: Any) -> list[Any]:
+    data = context.make_array(_flat)(context, builder, array).data
+    start = builder.gep(data, [builder.mul(slot, slot.type(LANES))])
+    return [
+        builder.bitcast(builder.gep(start, [slot.type(first)]), vector.as_pointer())
+        for first, vector in zip(kind.first_lanes, kind.vectors, strict=True)
+    ]
 
 
-@_operation(_lanes(types.float32))
-def spread(builder: Any, number: Any) -> Any:
-    """The same number in every lane."""
-    first = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
-    return _shuffle(builder, first, [0] * LANES)
+def makers(kind: Lanes) -> tuple[Any, Any]:
+    """`load(array, slot)` and `spread(number)`, which gives every lane the same, for that kind."""
+
+    def load(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        places = zip(_addresses(context, builder, kind, *arguments), kind.vectors, strict=True)
+        return kind.join(builder, (builder.load(at, align=4, typ=vector) for at, vector in places))
+
+    def spread(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        first = builder.insert_element(kind.vectors[0](ir.Undefined), arguments[0], _INDEX(0))
+        widest = shuffle(builder, first, [0] * first.type.count)
+        if len(kind.vectors) > 1:
+            # Unfenced, LLVM makes the narrow vector first, and spends a shuffle on widening it.
+            widest = _call(builder, "llvm.arithmetic.fence", widest)
+        return kind.join(builder, (shuffle(builder, widest, range(v.count)) for v in kind.vectors))
+
+    return (
+        intrinsic(lambda context, array, slot: (kind(_flat, types.intp), load)),
+        intrinsic(lambda context, number: (kind(types.float32), spread)),
+    )
 
 
-@_operation(_lanes(_lanes, _lanes))
+load, spread = makers(Lanes(LANES))
+
+
+@_intrinsic
+def store(context: Any, array: Any, slot: Any, kind: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        addresses = _addresses(context, builder, kind, *arguments[:2])
+        for part, address in zip(kind.split(builder, arguments[2]), addresses, strict=True):
+            builder.store(part, address, align=4)
+        return cgutils.voidptr_t(None)
+
+    return types.none(_flat, types.intp, kind), generate
+
+
+def _lane_by_lane(emit: Callable[..., Any]) -> Any:
+    """Turn `emit(builder, *vectors)` into a function of two or three values of one kind."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = signature.return_type
+        parts = zip(*(kind.split(builder, each) for each in arguments), strict=True)
+        return kind.join(builder, (emit(builder, *vectors) for vectors in parts))
+
+    # numba reads the number of arguments from the function's own signature.
+    typing = {
+        2: lambda context, a, b: (a(a, a), generate),
+        3: lambda context, a, b, c: (a(a, a, a), generate),
+    }[emit.__code__.co_argcount - 1]
+    typing.__name__, typing.__doc__ = emit.__name__, emit.__doc__
+    return intrinsic(typing)
+
+
+@_lane_by_lane
 def add(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
 
 
-@_operation(_lanes(_lanes, _lanes))
+@_lane_by_lane
 def subtract(builder: Any, a: Any, b: Any) -> Any:
     return builder.fsub(a, b)
 
 
-@_operation(_lanes(_lanes, _lanes, _lanes))
+@_lane_by_lane
 def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, fused where the machine can."""
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f32")
-    return builder.call(fused, [a, b, c])
+    return _call(builder, "llvm.fmuladd", a, b, c)
 
 
-@_operation(_lanes(_lanes, _lanes))
+@_lane_by_lane
 def least(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", b, a), b, a)
 
 
-@_operation(types.int64(_lanes, _lanes))
-def below(builder: Any, a: Any, b: Any) -> Any:
-    """The bits of the lanes where a < b."""
-    bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(LANES))
-    return builder.zext(bits, ir.IntType(64))
+def _comparison(operator: str) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, bits = signature.args[0], _BITS(0)
+        parts = (kind.split(builder, each) for each in arguments)
+        for first, a, b in zip(kind.first_lanes, *parts, strict=True):
+            own = builder.bitcast(builder.fcmp_ordered(operator, a, b), ir.IntType(a.type.count))
+            bits = builder.or_(bits, builder.shl(builder.zext(own, _BITS), _BITS(first)))
+        return bits
+
+    return intrinsic(lambda context, a, b: (types.int64(a, a), generate))
 
 
-@_operation(_lanes(types.int64, _lanes, _lanes))
-def where(builder: Any, bits: Any, a: Any, b: Any) -> Any:
-    """a in the lanes whose bit is set, b in the others."""
-    narrow = builder.trunc(bits, ir.IntType(LANES))
-    return builder.select(builder.bitcast(narrow, ir.VectorType(ir.IntType(1), LANES)), a, b)
+below, at_most = _comparison("<"), _comparison("<=")
+"""The bits of the lanes where a < b, and where a <= b."""
 
 
-@_operation(types.float32(_lanes))
-def total(builder: Any, value: Any) -> Any:
-    """The sum of the lanes, always in the same order."""
-    half = LANES // 2
-    while half:
-        folded = _shuffle(builder, value, [lane ^ half for lane in range(LANES)])
-        value = builder.fadd(value, folded)
-        half //= 2
-    return builder.extract_element(value, _INDEX(0))
+@_intrinsic
+def where(context: Any, bits: Any, kind: Any, other: Any) -> Any:
+    """The first value in the lanes whose bit is set, the second in the others."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        chosen = []
+        parts = (kind.split(builder, each) for each in arguments[1:])
+        for first, a, b in zip(kind.first_lanes, *parts, strict=True):
+            own = builder.trunc(builder.lshr(arguments[0], _BITS(first)), ir.IntType(a.type.count))
+            mask = builder.bitcast(own, ir.VectorType(ir.IntType(1), a.type.count))
+            chosen.append(builder.select(mask, a, b))
+        return kind.join(builder, chosen)
+
+    return kind(types.int64, kind, kind), generate
+
+
+@_intrinsic
+def total(context: Any, kind: Any) -> Any:
+    """The sum of the lanes, always in the same order: the upper half is added to the lower."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        value, *narrower = kind.split(builder, arguments[0])
+        while (half := value.type.count // 2) > 0:
+            lower, upper = (shuffle(builder, value, range(at, at + half)) for at in (0, half))
+            if narrower:
+                lower = builder.fadd(lower, narrower.pop(0))
+            value = builder.fadd(lower, upper)
+        return builder.extract_element(value, _INDEX(0))
+
+    return types.float32(kind), generate
 
 
 @njit(cache=True, nogil=True)
