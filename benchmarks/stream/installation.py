@@ -41,7 +41,7 @@ class Site:
         self.folder = Path(tempfile.mkdtemp(prefix="site-", dir=bench.folder))
         self.kafka = Kafka(bench.broker, prefix=self.folder.name.replace("_", "-"))
         self.topics = topics = self.kafka.topics
-        self.state_bytes = self.state_records = 0
+        self.homes, self.state_bytes, self.state_records = homes, 0, 0
         self._admin = AdminClient({"bootstrap.servers": bench.broker, "log_level": 2})
         self._model = bench.model
         self._model.save(self.folder / "model")

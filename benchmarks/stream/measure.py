@@ -3,6 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -75,6 +76,18 @@ class Contender:
         cpu_before, opened = self.cpu_seconds(), gate.open()
         self.wait_until(done)
         return Round(readings, time.perf_counter() - opened, self.cpu_seconds() - cpu_before)
+
+
+Runner = Callable[[], Round]
+"""Times a contender's next round."""
+
+
+def take_turns(entries: Sequence[AbstractContextManager[Runner]], rounds: int) -> list[list[Round]]:
+    """Each one's rounds, after one to warm up. In turns, a slow minute slows them all alike."""
+    with ExitStack() as running:
+        runners = [running.enter_context(entry) for entry in entries]
+        turns = [[run() for run in runners] for _ in range(1 + rounds)]
+    return [list(own) for own in zip(*turns[1:], strict=True)]
 
 
 def spread(values: Sequence[float], style: str = ",.0f") -> str:

@@ -1,14 +1,15 @@
-"""Runs a peer through its rounds."""
+"""The peers, and how each is run."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 
 from benchmarks.stream import load
-from benchmarks.stream.measure import Contender, Round
+from benchmarks.stream.measure import Contender, Round, Runner
 from stream_app.jobs.broker_install import KAFKA_VERSION, LOGGER_ARTIFACT, find_java, resolve_jars
 from stream_app.jobs.tether import Tethered
 
@@ -46,17 +47,22 @@ PEERS = {
 }
 
 
-def run_peer(name: str, broker: str, folder: Path, homes: int, rounds: int) -> list[Round]:
+@contextmanager
+def running_peer(name: str, broker: str, folder: Path, homes: int) -> Iterator[Runner]:
     """A peer's time ends at its last reading, without waiting for its last checkpoint."""
     peer, topic = PEERS[name], f"{name}.readings"
     readings = peer.hours * homes
     load.create_topic(broker, topic)
     gate, hours = load.Gate(broker, topic), load.hourly_messages(homes)
-    job = [broker, name, topic, str(folder / name), str(readings)]
-    results = []
+    job, totals = (
+        [broker, name, topic, str(folder / name), str(readings)],
+        count(readings, readings),
+    )
+
+    def run() -> Round:
+        gate.fill(islice(hours, peer.hours))
+        done = partial(contender.said, f"handled {next(totals)}")
+        return contender.time_backlog(gate, readings, done)
+
     with Contender(Tethered([*peer.command(), *job], folder / f"{name}.log")) as contender:
-        for number in range(1, rounds + 2):
-            gate.fill(islice(hours, peer.hours))
-            done = partial(contender.said, f"handled {number * readings}")
-            results.append(contender.time_backlog(gate, readings, done))
-    return results[1:]  # The first round holds start-up and compilation.
+        yield run

@@ -1,62 +1,64 @@
 """How fast a backlog clears: against the peers, as the fleet grows, and for a million homes."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
-from statistics import median
 
 from benchmarks.stream import load
 from benchmarks.stream.installation import Bench, Site
-from benchmarks.stream.measure import Round, spread, table
-from benchmarks.stream.rivals import PEERS, run_peer
+from benchmarks.stream.measure import Round, Runner, spread, table, take_turns
+from benchmarks.stream.rivals import PEERS, running_peer
 from core.arrays import HOURS
 
 ROUND_DAYS = 4
 
 
-def worker_rounds(
-    bench: Bench, site: Site, homes: int, days: int, *, whole_days: bool = False
-) -> list[Round]:
+@contextmanager
+def running_worker(site: Site, days: int, *, whole_days: bool = False) -> Iterator[Runner]:
+    homes = site.homes
     messages = load.daily_messages(homes) if whole_days else load.hourly_messages(homes)
-    batches = 1 if whole_days else HOURS
+    batches = days if whole_days else days * HOURS
     with site.worker() as worker:
-        results = [
-            site.time_backlog(worker, islice(messages, n * batches), n * HOURS * homes, n * homes)
-            for n in [1] + [days] * bench.rounds
-        ]
-    return results[1:]  # The first day warms up, as the peers' first round does.
+        yield lambda: site.time_backlog(
+            worker, islice(messages, batches), days * HOURS * homes, days * homes
+        )
 
 
 def compare(bench: Bench, homes: int, peers: Sequence[str]) -> str:
-    ours = worker_rounds(bench, Site(bench, homes), homes, ROUND_DAYS)
-    results = {"Shapecast": ours}
-    for name in peers:
-        results[PEERS[name].title] = run_peer(name, bench.broker, bench.folder, homes, bench.rounds)
-    rows = [
-        [
-            title,
-            *_rates(rounds),
-            f"{median(r.rate for r in ours) / median(r.rate for r in rounds):.2f}",
-            f"{median(r.cpu_rate for r in ours) / median(r.cpu_rate for r in rounds):.2f}",
-        ]
-        for title, rounds in results.items()
+    entries = [
+        running_worker(Site(bench, homes), ROUND_DAYS),
+        *(running_peer(name, bench.broker, bench.folder, homes) for name in peers),
+        running_worker(Site(bench, homes), ROUND_DAYS, whole_days=True),
     ]
-    daily = worker_rounds(bench, Site(bench, homes), homes, ROUND_DAYS, whole_days=True)
-    rows.append(["Shapecast, a whole day a message", *_rates(daily), "", ""])
+    ours, *theirs, daily = take_turns(entries, bench.rounds)
+    rows = [
+        ["Shapecast", *_rates(ours), "", ""],
+        *(
+            [PEERS[name].title, *_rates(rounds), *(spread(r, ".3g") for r in _ratios(ours, rounds))]
+            for name, rounds in zip(peers, theirs, strict=True)
+        ),
+        ["Shapecast, a whole day a message", *_rates(daily), "", ""],
+    ]
     header = ["Consumer", "Readings a second", "A CPU-second", "Shapecast's multiple", "By CPU"]
     return table(f"One reading a message, hour by hour across {homes:,} homes:", header, rows)
 
 
 def scale(bench: Bench, homes: int) -> str:
-    rows, costs = [], []
-    for size, days in ((homes, 10), (10 * homes, 1)):  # The same number of readings in a round.
-        site = Site(bench, size)
-        rounds = worker_rounds(bench, site, size, days)
-        wall, cpu = [1e6 / r.rate for r in rounds], [1e6 / r.cpu_rate for r in rounds]
-        costs.append((median(wall), median(cpu)))
-        state = f"{site.state_bytes / size:,.0f}"
-        rows.append([f"{size:,}", spread(wall, ".2f"), spread(cpu, ".2f"), state])
-    growth = [f"{large / small - 1:+.0%}" for small, large in zip(*costs, strict=True)]
+    sites = Site(bench, homes), Site(bench, 10 * homes)
+    # The same number of readings in a round.
+    entries = [running_worker(site, days) for site, days in zip(sites, (10, 1), strict=True)]
+    results = take_turns(entries, bench.rounds)
+    rows = [
+        [
+            f"{site.homes:,}",
+            spread([1e6 / each.rate for each in rounds], ".2f"),
+            spread([1e6 / each.cpu_rate for each in rounds], ".2f"),
+            f"{site.state_bytes / site.homes:,.0f}",
+        ]
+        for site, rounds in zip(sites, results, strict=True)
+    ]
+    growth = [spread([ratio - 1 for ratio in ratios], "+.0%") for ratios in _ratios(*results)]
     header = ["Homes", "Microseconds a reading", "Of CPU", "Bytes of state a home"]
     return table(
         "The cost of a reading as the fleet grows:", header, [*rows, ["Growth", *growth, ""]]
@@ -90,3 +92,9 @@ def one_day(bench: Bench, homes: int) -> str:
 
 def _rates(rounds: Sequence[Round]) -> list[str]:
     return [spread([r.rate for r in rounds]), spread([r.cpu_rate for r in rounds])]
+
+
+def _ratios(ours: Sequence[Round], theirs: Sequence[Round]) -> tuple[list[float], list[float]]:
+    """Our rate over theirs in each round: by the clock, and by CPU."""
+    pairs = list(zip(ours, theirs, strict=True))
+    return [a.rate / b.rate for a, b in pairs], [a.cpu_rate / b.cpu_rate for a, b in pairs]
