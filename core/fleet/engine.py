@@ -9,7 +9,8 @@ from core.arrays import Codes, Floats, Ints, Mask
 from core.fleet import gather
 from core.fleet.clock import day_at
 from core.fleet.gather import Records
-from core.fleet.histories import UNENCODED, Histories, history_key
+from core.fleet.histories import Histories, history_key
+from core.fleet.history_records import UNENCODED
 from core.fleet.intake import refusals_of, take_in
 from core.fleet.intervals import forget_intervals
 from core.fleet.issuing import Issuer, event_days
@@ -23,7 +24,7 @@ from core.fleet.views import closed_days, standing_forecasts
 from core.forecast.model import Model
 from core.response.events import Called
 
-STEP_HOMES = 256
+STEP_HOMES = 512
 """Homes worked on at once: their histories stay in cache, and a caller is never kept long."""
 RECENT_DAYS = 7
 """The wall clock closes the days only of meters with readings this recent."""
@@ -237,10 +238,9 @@ class Engine:
 
     def _amend(self, rows: Ints, late: Records, home_of: Ints) -> Step:
         homes = self._load(rows)
-        kwh, estimated = homes["kwh"].copy(), homes["estimated"].copy()
+        kwh, estimated = homes["kwh"], homes["estimated"]
         changed = np.zeros(estimated.shape, np.bool_)
         revisions = gather.amend(kwh, estimated, homes.first_day, late, home_of, changed)
-        homes["kwh"][:], homes["estimated"][:] = kwh, estimated
         homes["codes"][changed] = UNENCODED
         # Counting the changes, not the messages sent, keeps revisions the same in any batching.
         homes["revision"][:] += revisions[:, None].astype(np.uint32)

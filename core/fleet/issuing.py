@@ -6,7 +6,8 @@ from core.arrays import NO_SHAPE, Codes, Flags, Floats, Ints, Mask
 from core.fleet.calendar import rest_days
 from core.fleet.clock import clock_changes
 from core.fleet.days import FILLED, UNUSABLE, WHOLE, model_windows
-from core.fleet.histories import UNENCODED, Histories, Layout
+from core.fleet.histories import Histories
+from core.fleet.history_records import UNENCODED, Layout
 from core.fleet.results import Scores
 from core.fleet.scoring import baseline_errors, score_newest
 from core.fleet.settings import EngineSettings
@@ -80,9 +81,10 @@ class Issuer:
     def _model_days(
         self, homes: Histories, called: Called, calendars: list[tuple[str, int]], calendar_of: Ints
     ) -> tuple[Floats, Flags]:
-        stored = homes["kwh"].copy()
+        stored = homes["kwh"]
         homes["called"][:] = event_days(homes, called)
-        stored[homes["called"]] = np.nan
+        if homes["called"].any():
+            stored = np.where(homes["called"][:, :, None], np.float32(np.nan), stored)
         changes = [clock_changes(z, last - homes.days + 1, homes.days) for z, last in calendars]
         return model_windows(stored, np.stack(changes), calendar_of)
 

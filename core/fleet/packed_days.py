@@ -1,0 +1,93 @@
+"""Packs windows of days tightly and without loss, since every home's is rewritten daily.
+
+A day is a 16-bit word that gives its kind, and then the words of that kind.
+"""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from core.arrays import HOURS, Floats, Ints
+from core.fleet.clock import SLOTS
+
+Words = NDArray[np.int16]
+Marks = NDArray[np.uint32]
+
+EMPTY, WATT_HOURS, FLOATS = range(3)
+"""Nothing; 24 actual readings in whole Wh, as most meters send; every slot, and its estimates."""
+
+_FLOAT_WORDS = 2 * SLOTS
+_WORDS_OF_KIND = (0, HOURS, _FLOAT_WORDS + 2)
+_MOST_WH = np.float32(np.iinfo(np.int16).max)
+_WH = np.float32(1000)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def pack_days(leads: Words, kwh: Floats, estimated: Marks) -> tuple[Words, Ints]:
+    """Each home's row of `leads` and then its days, end to end; and where the homes meet."""
+    homes, days = estimated.shape
+    out = np.empty(leads.size + homes * days * (1 + _WORDS_OF_KIND[FLOATS]), np.int16)
+    values, bits = kwh.reshape(-1), kwh.reshape(-1).view(np.int32)
+    floats, marks = kwh.reshape(-1).view(np.int16), estimated.reshape(-1).view(np.int16)
+    bounds, at = np.zeros(homes + 1, np.int64), 0
+    for home in range(homes):
+        _copy(leads[home], 0, out, at, leads.shape[1])
+        at += leads.shape[1]
+        for day in range(home * days, (home + 1) * days):
+            first, inexact, present = day * SLOTS, 0, 0
+            for hour in range(HOURS):
+                value = values[np.uint64(first + hour)]
+                near = np.rint(value * _WH)
+                wh = np.int32(near if abs(near) <= _MOST_WH else np.float32(0))
+                out[np.uint64(at + 1 + hour)] = wh
+                back = np.float32(np.float32(wh) / _WH)
+                inexact |= back.view(np.int32) ^ bits[np.uint64(first + hour)]
+                present |= value == value
+            is_plain = np.isnan(values[first + HOURS]) and estimated[home, day - home * days] == 0
+            kind = FLOATS if not is_plain or (inexact and present) else WATT_HOURS * present
+            out[at] = kind
+            if kind == FLOATS:
+                _copy(floats, day * _FLOAT_WORDS, out, at + 1, _FLOAT_WORDS)
+                _copy(marks, 2 * day, out, at + 1 + _FLOAT_WORDS, 2)
+            at += 1 + _WORDS_OF_KIND[kind]
+        bounds[home + 1] = at
+    return out, bounds
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def unpack_days(packed: Words, bounds: Ints, leads: Words, kwh: Floats, estimated: Marks) -> bool:
+    """Fill the last three with what `pack_days` was given. False if `packed` is not its work."""
+    homes, days = estimated.shape
+    values = kwh.reshape(-1)
+    floats, marks = values.view(np.int16), estimated.reshape(-1).view(np.int16)
+    for home in range(homes):
+        at, end = bounds[home] + leads.shape[1], bounds[home + 1]
+        if at > end:
+            return False
+        _copy(packed, bounds[home], leads[home], 0, leads.shape[1])
+        for day in range(home * days, (home + 1) * days):
+            kind = packed[at] if at < end else -1
+            if not EMPTY <= kind <= FLOATS or at + 1 + _WORDS_OF_KIND[kind] > end:
+                return False
+            first = day * SLOTS
+            values[first + HOURS], estimated[home, day - home * days] = np.nan, 0
+            if kind == WATT_HOURS:
+                for hour in range(HOURS):
+                    wh = np.float32(packed[np.uint64(at + 1 + hour)])
+                    values[np.uint64(first + hour)] = wh / _WH
+            elif kind == FLOATS:
+                _copy(packed, at + 1, floats, day * _FLOAT_WORDS, _FLOAT_WORDS)
+                _copy(packed, at + 1 + _FLOAT_WORDS, marks, 2 * day, 2)
+            else:
+                for hour in range(HOURS):
+                    values[np.uint64(first + hour)] = np.nan
+            at += 1 + _WORDS_OF_KIND[kind]
+        if at != end:
+            return False
+    return True
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _copy(source: Words, start: int, target: Words, at: int, count: int) -> None:
+    for index in range(count):
+        target[np.uint64(at + index)] = source[np.uint64(start + index)]
