@@ -11,9 +11,9 @@ from core.errors import InputError
 from core.fleet.clock import local_day
 from core.fleet.readings import Readings
 from core.progress import Progress, no_progress
+from stream_app.kafka.batches import Record
 from stream_app.kafka.client import read_blocks
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.records import Record
 from stream_app.kafka.topics import existing_partitions
 from stream_app.messages.days import Day, decode_day, meter_of_key
 

@@ -12,11 +12,11 @@ from aiokafka.partitioner import murmur2
 
 from core.errors import OperationError
 from core.progress import Progress, no_progress
+from stream_app.kafka.batches import Record
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.records import (
     Fetched,
     Outgoing,
-    Record,
     abandon,
     new_consumer,
     new_producer,

@@ -1,36 +1,28 @@
 """Records in bulk. All use of aiokafka's internals is here, and its version is pinned."""
 
 import asyncio
-from bisect import bisect_left
-from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
-from typing import Any, Protocol
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.consumer import fetcher as fetcher_module
 from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka.record.memory_records import MemoryRecords
 
+from stream_app.kafka.batches import Batch, Record, batch_size
 from stream_app.kafka.cluster import Kafka
 
 BATCH_BYTES = 900_000
 """Under a broker's default limit of 1 MB."""
-BLOCK_RECORDS = 4096
-BLOCK_BYTES = 4 << 20
+FETCHED_RECORDS = 8192
+FETCHED_BYTES = 4 << 20
+"""No more batches are opened at once after this many records or bytes."""
 
 Outgoing = tuple[bytes | None, bytes | None]
 """A key and a value."""
-
-_OFFSET, _VALUE = attrgetter("offset"), attrgetter("value")
-
-
-class Record(Protocol):
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: Sequence[tuple[str, bytes]]
 
 
 @dataclass(frozen=True)
@@ -41,7 +33,25 @@ class Fetched:
     first_offset: int
     next_offset: int
     end_offset: int
-    records: list[Record]
+    batches: list[Batch]
+    """Committed ones only. The first may start before `first_offset`."""
+
+    @property
+    def records(self) -> list[Record]:
+        first = self.first_offset
+        return [record for batch in self.batches for record in batch if record.offset >= first]
+
+
+class _KeptRecords:
+    """Acts as aiokafka's `MemoryRecords`, but does not hide the bytes that were fetched."""
+
+    def __init__(self, fetched: bytes) -> None:
+        self.unread, records = memoryview(fetched), MemoryRecords(fetched)
+        self.has_next, self.next_batch = records.has_next, records.next_batch
+        self.size_in_bytes = records.size_in_bytes
+
+
+fetcher_module.MemoryRecords = _KeptRecords
 
 
 def new_consumer(kafka: Kafka, **options: Any) -> AIOKafkaConsumer:
@@ -87,45 +97,35 @@ async def fetch(
 
 
 def _take(result: FetchResult, partition: TopicPartition) -> Fetched:
-    unpacker = result._partition_records
-    if not hasattr(unpacker, "runs"):
-        unpacker.runs = _runs(unpacker)
-    first_offset, size = unpacker.next_fetch_offset, 0
-    records: list[Record] = []
-    for run, run_bytes in unpacker.runs:
-        records += run
-        size += run_bytes
-        if len(records) >= BLOCK_RECORDS or size >= BLOCK_BYTES:
-            result._update_position()
-            break
-    else:
-        result._update_position()
-        result._partition_records = unpacker.runs = unpacker._records_iterator = None
+    unpacker, batches = result._partition_records, []
+    first_offset, records, size = unpacker.next_fetch_offset, 0, 0
+    while unpacker._records.has_next() and records < FETCHED_RECORDS and size < FETCHED_BYTES:
+        if (batch := _next_batch(unpacker)) is not None:
+            batches.append(batch)
+            records, size = records + batch.count, size + len(batch.body)
+    result._update_position()
+    if not unpacker._records.has_next():
+        result._partition_records = unpacker._records_iterator = None
     end_offset = result._assignment.state_value(partition).highwater
-    return Fetched(partition, first_offset, unpacker.next_fetch_offset, end_offset, records)
+    return Fetched(partition, first_offset, unpacker.next_fetch_offset, end_offset, batches)
 
 
-def _runs(unpacker: PartitionRecords) -> Iterator[tuple[list[Record], int]]:
-    """The committed records of a fetch, in runs no larger than a block, with each run's size."""
-    while unpacker._records.has_next():
-        batch = unpacker._records.next_batch()
-        if not batch.validate_crc():
-            raise CorruptRecordException(f"a batch of {unpacker._tp} fails its checksum")
-        unpacker._consume_aborted_up_to(batch.base_offset)
-        if batch.is_control_batch:
-            # Compaction may leave a marker's batch empty, which aiokafka's own loop raises on.
-            if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
-                unpacker._aborted_producers.discard(batch.producer_id)
-        elif not (batch.is_transactional and batch.producer_id in unpacker._aborted_producers):
-            records = list(batch)
-            del records[: bisect_left(records, unpacker.next_fetch_offset, key=_OFFSET)]
-            each = sum(map(len, filter(None, map(_VALUE, records)))) // max(len(records), 1) + 1
-            step = min(BLOCK_RECORDS // 4, BLOCK_BYTES // each + 1)
-            for first in range(0, len(records), step):
-                run = records[first : first + step]
-                unpacker.next_fetch_offset = run[-1].offset + 1
-                yield run, each * len(run)
-        unpacker.next_fetch_offset = batch.next_offset
+def _next_batch(unpacker: PartitionRecords) -> Batch | None:
+    """None for a transaction's marker, and for a batch that was aborted."""
+    kept = unpacker._records
+    batch, size = kept.next_batch(), batch_size(kept.unread)
+    sent, kept.unread = kept.unread[:size], kept.unread[size:]
+    if not batch.validate_crc():
+        raise CorruptRecordException(f"a batch of {unpacker._tp} fails its checksum")
+    unpacker._consume_aborted_up_to(batch.base_offset)
+    unpacker.next_fetch_offset = batch.next_offset
+    if batch.is_control_batch:
+        # Compaction may leave a marker's batch empty, which aiokafka's own loop raises on.
+        if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
+            unpacker._aborted_producers.discard(batch.producer_id)
+        return None
+    is_aborted = batch.is_transactional and batch.producer_id in unpacker._aborted_producers
+    return None if is_aborted else Batch.open(sent)
 
 
 async def read_through(

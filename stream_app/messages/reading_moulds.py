@@ -4,20 +4,20 @@ Cut those two out of a reading and what is left, its mould, is the same across a
 is parsed once, and this compiled scan, which knows next to nothing of JSON, does the rest.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numba import njit
 
 from core.arrays import Doubles, Flags, Ints, Mask
 from core.fleet.readings import MAX_KWH, MAX_METER_ID_LENGTH
+from stream_app.messages.spans import Spans
 
 METER_MARK, KWH_MARK = b"\x01", b"\x02"
 """Stand in a mould for what was cut out. JSON allows neither byte."""
 NO_MOULD = -1
 
+_METER_GAP, _KWH_GAP = METER_MARK + KWH_MARK
 _METER_KEY, _KWH_KEY = (np.frombuffer(key, np.uint8) for key in (b'"meter_id"', b'"kwh"'))
 _QUOTE, _BACKSLASH, _SPACE, _TILDE, _COLON, _MINUS, _POINT, _ZERO, _COMMA, _BRACE = b'"\\ ~:-.0,}'
 _EXACT_DIGITS = 15
@@ -42,27 +42,31 @@ class Cuts:
         return meters if chosen.all() else [meters[row] for row in np.flatnonzero(chosen).tolist()]
 
 
-def cut(values: Sequence[bytes | None], max_bytes: int) -> Cuts:
+def cut(values: Spans, max_bytes: int) -> Cuts:
     """A message longer than `max_bytes` gets no mould."""
-    messages: Any = values if all(values) else [value or b"" for value in values]
-    sizes = np.fromiter(map(len, messages), np.int64, len(messages))
-    return Cuts(*_cut(np.frombuffer(b"".join(messages), np.uint8), sizes, max_bytes))
+    sizes = np.where(values.sizes <= max_bytes, np.maximum(values.sizes, 0), 0)
+    return Cuts(*_cut(np.frombuffer(values.buffer, np.uint8), values.starts, sizes))
 
 
 @njit(cache=True, nogil=True)
-def _cut(joined: Flags, sizes: Ints, max_bytes: int) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
+def _cut(text: Flags, firsts: Ints, sizes: Ints) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
     mould_of, kwh = np.full(len(sizes), NO_MOULD), np.zeros(len(sizes))
-    meters, moulds = np.empty(len(joined) + len(sizes), np.uint8), np.empty(len(joined), np.uint8)
+    meters, moulds = np.empty(sizes.sum() + len(sizes), np.uint8), np.empty(sizes.sum(), np.uint8)
     starts, by_hash = np.zeros(len(sizes) + 1, np.int64), np.full(2 * len(sizes) + 1, NO_MOULD)
-    at = written = count = 0
-    for row, size in enumerate(sizes):
-        text, at = joined[at : at + size], at + size
-        meter_start, meter_end = _meter_span(text) if size <= max_bytes else (0, 0)
-        kwh_start, kwh_end, kwh[row] = _number_span(text) if meter_end else (0, 0, 0.0)
-        if kwh_end:
+    written = count = 0
+    known = NO_MOULD
+    for row in range(len(sizes)):
+        first, end = firsts[row], firsts[row] + sizes[row]
+        meter_start = meter_end = 0
+        # A fleet reports hour by hour, so a message mostly fits the mould of the one before.
+        if known != NO_MOULD:
+            meter_start, meter_end, kwh[row] = _fit(
+                text, first, end, moulds, starts[known], starts[known + 1]
+            )
+        if not meter_end:
             mould = moulds[starts[count] :]
-            length, digest = _copy_without(text, meter_start, meter_end, kwh_start, kwh_end, mould)
-            if length:
+            meter_start, meter_end, kwh[row], length, digest = _take_mould(text, first, end, mould)
+            if meter_end:
                 # A clash of hashes only costs the earlier mould its place in the table.
                 place = digest % len(by_hash)
                 known = by_hash[place]
@@ -72,83 +76,108 @@ def _cut(joined: Flags, sizes: Ints, max_bytes: int) -> tuple[Ints, Doubles, Fla
                     known = by_hash[place] = count
                     starts[count + 1] = starts[count] + length
                     count += 1
-                mould_of[row] = known
-                for index in range(meter_start, meter_end):
-                    meters[written] = text[index]
-                    written += 1
+        if meter_end:
+            mould_of[row] = known
+            for index in range(meter_start, meter_end):
+                meters[np.uint64(written)] = text[np.uint64(index)]
+                written += 1
         meters[written] = 0
         written += 1
     return mould_of, kwh, meters[:written], moulds, starts
 
 
-@njit(cache=True, nogil=True)
-def _meter_span(text: Flags) -> tuple[int, int]:
-    """Only an id that needs no unescaping, trimming or normalising. (0, 0) for any other."""
-    start = _after_key(text, _METER_KEY) + 1
-    if start >= len(text) or text[start - 1] != _QUOTE:
-        return 0, 0
-    end = start
-    while end < len(text) and text[end] != _QUOTE:
-        if text[end] == _BACKSLASH or not _SPACE <= text[end] <= _TILDE:
-            return 0, 0
-        end += 1
-    is_trimmed = text[start] != _SPACE and text[end - 1] != _SPACE
-    return (start, end) if is_trimmed and 0 < end - start <= MAX_METER_ID_LENGTH else (0, 0)
+@njit(cache=True, nogil=True, inline="always")
+def _fit(
+    text: Flags, at: int, end: int, moulds: Flags, mould_start: int, mould_end: int
+) -> tuple[int, int, float]:
+    """The meter's span and the value, if the text is that mould filled in. Zeros if not."""
+    meter_start = meter_end = 0
+    kwh = 0.0
+    for index in range(mould_start, mould_end):
+        byte = moulds[np.uint64(index)]
+        if byte > _KWH_GAP:
+            at = at + 1 if at < end and text[np.uint64(at)] == byte else 0
+        elif byte == _KWH_GAP:
+            at, kwh = _number_end(text, at, end)
+        else:
+            meter_start, meter_end = at, _meter_end(text, at, end)
+            at = meter_end
+        if not at:
+            break
+    return (meter_start, meter_end, kwh) if at and at == end else (0, 0, 0.0)
 
 
 @njit(cache=True, nogil=True)
-def _number_span(text: Flags) -> tuple[int, int, float]:
-    """Only a plain decimal within the limit. (0, 0, 0) for any other value."""
-    start = _after_key(text, _KWH_KEY)
-    first = end = start + (start < len(text) and text[start] == _MINUS)
-    digits, scale, point = 0.0, 1.0, -1
-    while end < len(text) and end - first <= _EXACT_DIGITS:
-        if _ZERO <= text[end] <= _ZERO + 9:
-            digits, scale = digits * 10 + (text[end] - _ZERO), scale * 10 if point >= 0 else 1.0
-        elif text[end] == _POINT and point < 0:
-            point = end
+def _take_mould(text: Flags, at: int, end: int, mould: Flags) -> tuple[int, int, float, int, int]:
+    """Write the text's mould. Returns as `_fit` does, and then the mould's length and hash."""
+    meter_start = _after_key(text, at, end, _METER_KEY) + 1
+    is_quoted = meter_start < end and text[meter_start - 1] == _QUOTE
+    meter_end = _meter_end(text, meter_start, end) if is_quoted else 0
+    kwh_start = _after_key(text, at, end, _KWH_KEY) if meter_end else end
+    kwh_end, kwh = _number_end(text, kwh_start, end)
+    length = digest = 0
+    while at < end and kwh_end:
+        if at == meter_start:
+            byte, at = _METER_GAP, meter_end
+        elif at == kwh_start:
+            byte, at = _KWH_GAP, kwh_end
+        elif text[at] > _KWH_GAP:
+            byte, at = int(text[at]), at + 1
         else:
             break
-        end += 1
-    whole = (point if point >= 0 else end) - first
-    if whole == 0 or end == len(text) or point == end - 1 or (whole > 1 and text[first] == _ZERO):
-        return 0, 0, 0.0
-    is_ended = text[end] == _COMMA or text[end] == _BRACE or text[end] <= _SPACE
-    if not is_ended or digits / scale > MAX_KWH:
-        return 0, 0, 0.0
-    return start, end, -digits / scale if first > start else digits / scale
-
-
-@njit(cache=True, nogil=True)
-def _after_key(text: Flags, key: Flags) -> int:
-    """Where the value after the first such key starts; the text's end if there is none."""
-    for at in range(len(text) - len(key)):
-        if text[at] == _QUOTE and _same(text[at : at + len(key)], key):
-            at += len(key)
-            while at < len(text) and (text[at] <= _SPACE or text[at] == _COLON):
-                at += 1
-            return at
-    return len(text)
-
-
-@njit(cache=True, nogil=True)
-def _copy_without(
-    text: Flags, meter_start: int, meter_end: int, kwh_start: int, kwh_end: int, mould: Flags
-) -> tuple[int, int]:
-    """Write the mould, and return its length and hash. No length if the text holds a mark."""
-    at = length = digest = 0
-    while at < len(text):
-        if at == meter_start:
-            byte, at = 1, meter_end
-        elif at == kwh_start:
-            byte, at = 2, kwh_end
-        elif text[at] <= 2:
-            return 0, 0
-        else:
-            byte, at = int(text[at]), at + 1
         mould[length] = byte
         length, digest = length + 1, (digest * 31 + byte) & 0xFFFFFFFFFFFF
-    return length, digest
+    is_whole = kwh_end and at == end
+    return (meter_start, meter_end, kwh, length, digest) if is_whole else (0, 0, 0.0, 0, 0)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _meter_end(text: Flags, start: int, end: int) -> int:
+    """Only of an id that needs no unescaping, trimming or normalising. 0 for any other."""
+    at = start
+    while at < end and text[np.uint64(at)] != _QUOTE:
+        byte = text[np.uint64(at)]
+        if byte == _BACKSLASH or not _SPACE <= byte <= _TILDE:
+            return 0
+        at += 1
+    if not 0 < at - start <= MAX_METER_ID_LENGTH:
+        return 0
+    return at if text[start] != _SPACE and text[at - 1] != _SPACE else 0
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _number_end(text: Flags, start: int, end: int) -> tuple[int, float]:
+    """Only of a plain decimal within the limit, with its value. Zeros for any other."""
+    first = at = start + (start < end and text[start] == _MINUS)
+    digits, scale, point = 0.0, 1.0, -1
+    while at < end and at - first <= _EXACT_DIGITS:
+        byte = text[np.uint64(at)]
+        if _ZERO <= byte <= _ZERO + 9:
+            digits, scale = digits * 10 + (byte - _ZERO), scale * 10 if point >= 0 else 1.0
+        elif byte == _POINT and point < 0:
+            point = at
+        else:
+            break
+        at += 1
+    whole = (point if point >= 0 else at) - first
+    if whole == 0 or at == end or point == at - 1 or (whole > 1 and text[first] == _ZERO):
+        return 0, 0.0
+    is_ended = text[at] == _COMMA or text[at] == _BRACE or text[at] <= _SPACE
+    if not is_ended or digits / scale > MAX_KWH:
+        return 0, 0.0
+    return at, -digits / scale if first > start else digits / scale
+
+
+@njit(cache=True, nogil=True)
+def _after_key(text: Flags, start: int, end: int, key: Flags) -> int:
+    """Where the value after the first such key starts; `end` if there is none."""
+    for at in range(start, end - len(key)):
+        if text[at] == _QUOTE and _same(text[at : at + len(key)], key):
+            at += len(key)
+            while at < end and (text[at] <= _SPACE or text[at] == _COLON):
+                at += 1
+            return at
+    return end
 
 
 @njit(cache=True, nogil=True)

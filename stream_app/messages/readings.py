@@ -32,7 +32,7 @@ from stream_app.messages.reading_fields import (
     quoted,
 )
 from stream_app.messages.reading_iec import add_meter_readings, is_meter_readings
-from stream_app.messages.reading_moulds import KWH_MARK, METER_MARK, cut
+from stream_app.messages.reading_moulds import KWH_MARK, METER_MARK, NO_MOULD, cut
 from stream_app.messages.reading_rows import (
     TIMING_SHIFT,
     ReadingRows,
@@ -41,6 +41,7 @@ from stream_app.messages.reading_rows import (
     unpack_rows,
 )
 from stream_app.messages.reading_types import DIRECTIONS, ReadingType
+from stream_app.messages.spans import Spans
 
 __all__ = ["REASONS", "ReadingParser", "encode_readings"]
 
@@ -78,12 +79,15 @@ class ReadingParser:
         self._timings: dict[Any, tuple[int, str | None]] = {}
         self._try_mould = lru_cache(_CACHED_MOULDS)(self._read_mould)
 
-    def parse(self, values: Sequence[bytes | None], now: float) -> tuple[Readings, list[Refusal]]:
+    def parse(
+        self, values: Sequence[bytes | None] | Spans, now: float
+    ) -> tuple[Readings, list[Refusal]]:
         """The readings of `values`, and a refusal for each bad one. No bytes make it raise."""
         latest_start = int(min(now + MAX_SECONDS_AHEAD, LAST_INSTANT))
         if len(values) < _MOULD_USES:
-            return self._parse_each(enumerate(values), latest_start)
-        cast = self._parse_by_moulds(values, latest_start)
+            return self._parse_each(((r, values[r]) for r in range(len(values))), latest_start)
+        spans = values if isinstance(values, Spans) else Spans.of(values)
+        cast = self._parse_by_moulds(spans, latest_start)
         if len(cast) == len(values):
             return cast, []
         others = np.setdiff1d(np.arange(len(values)), cast.origin, assume_unique=True).tolist()
@@ -93,13 +97,13 @@ class ReadingParser:
         both = Readings.join([cast, rest])
         return both.take(np.argsort(both.origin, kind="stable")), refusals
 
-    def _parse_by_moulds(self, values: Sequence[bytes | None], latest_start: int) -> Readings:
+    def _parse_by_moulds(self, values: Spans, latest_start: int) -> Readings:
         """The ordinary messages: sound single readings, of a form that several share."""
         cuts = cut(values, min(self._max_bytes, _MOULD_BYTES))
+        uses = np.bincount(cuts.mould_of - NO_MOULD)[1:]
         # The last place stands for NO_MOULD.
-        uses = np.bincount(cuts.mould_of % (len(values) + 1), minlength=len(values) + 1)
-        timings, zones = np.full(len(uses), -1), np.full(len(uses), None)
-        for number in np.flatnonzero(uses[:-1] >= _MOULD_USES).tolist():
+        timings, zones = np.full(len(uses) + 1, -1), np.full(len(uses) + 1, None)
+        for number in np.flatnonzero(uses >= _MOULD_USES).tolist():
             timings[number], zones[number] = self._try_mould(cuts.mould(number))
         timing = timings[cuts.mould_of]
         chosen = (timing >= 0) & (timing >> TIMING_SHIFT <= latest_start)
@@ -107,7 +111,7 @@ class ReadingParser:
             cuts.meters(chosen),
             timing[chosen],
             cuts.kwh[chosen],
-            zones[cuts.mould_of[chosen]].tolist(),
+            zones[cuts.mould_of[chosen]].tolist() if any(zones) else [None] * int(chosen.sum()),
             np.flatnonzero(chosen),
         )
 

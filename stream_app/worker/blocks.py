@@ -1,8 +1,13 @@
 """A block: one partition's fetched records, which reach the agent as a single event."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from stream_app.kafka.records import Record
+from stream_app.kafka.columns import RecordColumns
+from stream_app.kafka.records import FETCHED_BYTES, FETCHED_RECORDS, Fetched
+
+MOST_RECORDS = 2 * FETCHED_RECORDS
+"""Each may close a day, and what a block makes is held until the block is done."""
 
 
 @dataclass(eq=False)
@@ -21,4 +26,15 @@ class Block:
     """Where the last block ended: `first_offset`, unless Kafka deleted what lay between."""
     first_offset: int
     next_offset: int
-    records: list[Record]
+    records: RecordColumns
+
+
+def blocks_of(fetched: Fetched, cursor: Cursor) -> Iterator[Block]:
+    """One block, unless a batch was outsized. Moves the cursor on."""
+    first_offset = fetched.first_offset
+    records = RecordColumns.of(fetched.batches, first_offset)
+    pieces = list(records.pieces(MOST_RECORDS, FETCHED_BYTES))
+    ends = [int(piece.offsets[0]) for piece in pieces[1:]] + [fetched.next_offset]
+    for piece, end in zip(pieces, ends, strict=True):
+        yield Block(fetched.partition.partition, cursor, cursor.offset, first_offset, end, piece)
+        cursor.offset = first_offset = end

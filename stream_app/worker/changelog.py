@@ -62,9 +62,10 @@ async def restore(
         last = None
         consumer.seek(changelog, offset)
         async for block in read_through(consumer, {changelog: end}):
-            changes = {record.key: record.value for record in block.records if record.key}
+            records = block.records
+            changes = {record.key: record.value for record in records if record.key}
             if value := changes.get(CHECKPOINT_KEY):
-                at = max(record.offset for record in block.records if record.key == CHECKPOINT_KEY)
+                at = max(record.offset for record in records if record.key == CHECKPOINT_KEY)
                 last = Checkpoint.decode(value), at
             await run(table.write, changes.items())
         if last is None or lineage not in (None, last[0].lineage):

@@ -20,7 +20,7 @@ from faust.types.tuples import TP, ConsumerMessage
 
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.records import fetch, new_consumer
-from stream_app.worker.blocks import Block, Cursor
+from stream_app.worker.blocks import Block, Cursor, blocks_of
 
 _POLL_SECONDS = 0.1
 
@@ -62,13 +62,11 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
                 consumer.seek(place, cursor.offset)
                 consumer.resume(place)
             wanted.add(place)
-        blocks = []
-        for got in await fetch(consumer, wanted, _POLL_SECONDS):
-            cursor = cursors[got.partition.partition]
-            offsets = cursor.offset, got.first_offset, got.next_offset
-            blocks.append(Block(got.partition.partition, cursor, *offsets, got.records))
-            cursor.offset = got.next_offset
-        return blocks
+        return [
+            block
+            for fetched in await fetch(consumer, wanted, _POLL_SECONDS)
+            for block in blocks_of(fetched, cursors[fetched.partition.partition])
+        ]
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would call a partition stuck when it sees no acks; ours commit elsewhere."""

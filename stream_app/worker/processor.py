@@ -4,7 +4,6 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
@@ -15,14 +14,16 @@ from core.fleet.readings import Readings, Refusal
 from core.fleet.results import Step, warning_codes
 from core.pld.decomposer import Decomposer
 from stream_app.kafka.cluster import Topics
+from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.kafka.records import BATCH_BYTES, Record
+from stream_app.kafka.records import BATCH_BYTES
 from stream_app.messages.days import encode_days
 from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget
 from stream_app.messages.reading_rows import MAX_REFUSALS_PER_MESSAGE, more_refusals
 from stream_app.messages.readings import ReadingParser, encode_readings
 from stream_app.messages.rejected import encode_rejection
+from stream_app.messages.spans import Spans
 from stream_app.worker.digest import Digest
 from stream_app.worker.outbox import Outbox
 
@@ -53,18 +54,21 @@ class Processor:
             self._digest = Digest(self.engine)
         return self._digest
 
-    def process(self, records: Sequence[Record]) -> None:
-        values = list(map(attrgetter("value"), records))
+    def process(self, records: RecordColumns) -> None:
         first = 0
-        for at, record in enumerate(records) if not all(values) else ():
+        for record in records.tombstones:
             if (meter := meter_to_forget(record.key, record.value, record.headers)) is not None:
-                self._take_readings(records[first:at], values[first:at])
-                self.engine.forget(meter)
-                if self._digest:
-                    self._digest.forget(meter)
-                self.outbox.forgotten += 1
+                at = int(np.searchsorted(records.offsets, record.offset))
+                self._take_readings(records.take(slice(first, at)))
+                self.forget(meter)
                 first = at + 1
-        self._take_readings(records[first:], values[first:])
+        self._take_readings(records.take(slice(first, None)))
+
+    def forget(self, meter: str) -> None:
+        self.engine.forget(meter)
+        if self._digest:
+            self._digest.forget(meter)
+        self.outbox.forgotten += 1
 
     def publish(self, steps: Iterable[Step]) -> list[Refusal]:
         """Run the engine's steps into the outbox; returns what they refused."""
@@ -101,28 +105,27 @@ class Processor:
         outbox, self.outbox = self.outbox, Outbox()
         return outbox
 
-    def _take_readings(self, records: Sequence[Record], values: list[bytes | None]) -> None:
+    def _take_readings(self, records: RecordColumns) -> None:
         if not records:
             return
-        readings, refusals = self._wiring.parser.parse(values, time.time())
+        readings, refusals = self._wiring.parser.parse(records.values, time.time())
         owners = partitions_of(readings.meters, self._wiring.owners)
         if (elsewhere := owners != self.partition).any():
-            self._forward(readings, owners, values, refusals)
+            self._forward(readings, owners, records.values, refusals)
             readings = readings.take(~elsewhere)
         unused = self.publish(self.engine.ingest(readings)) if len(readings) else []
         self.outbox.readings += max(len(readings) - len(unused), 0)
         self.outbox.rejected.update(refusal.reason for refusal in refusals + unused)
         for refusal in refusals + _listed(unused):
-            record = None if refusal.origin == EARLIER_BATCH else records[refusal.origin]
-            self._reject(refusal, record)
+            self._reject(refusal, records)
 
     def _forward(
-        self, readings: Readings, owners: Ints, values: list[bytes | None], refusals: list[Refusal]
+        self, readings: Readings, owners: Ints, values: Spans, refusals: list[Refusal]
     ) -> None:
         """Send readings on to their owners: a message as it is, if all of it goes to one."""
         origins = readings.origin
         # What came in compressed may be too large for the broker when it goes out whole.
-        split = np.array([len(value or b"") > BATCH_BYTES for value in values])
+        split = values.sizes > BATCH_BYTES
         split[[refusal.origin for refusal in refusals]] = True
         split[origins[1:][(origins[1:] == origins[:-1]) & (owners[1:] != owners[:-1])]] = True
         starts_message = np.diff(origins, prepend=-1) != 0
@@ -137,8 +140,10 @@ class Processor:
             self.outbox.add(self._topics.readings, owner, readings.meters[row].encode(), value)
         self.outbox.forwarded += int(elsewhere.sum())
 
-    def _reject(self, refusal: Refusal, record: Record | None) -> None:
-        offset, value = (record.offset, record.value) if record else (None, None)
+    def _reject(self, refusal: Refusal, records: RecordColumns) -> None:
+        offset = value = None
+        if refusal.origin != EARLIER_BATCH:
+            offset, value = int(records.offsets[refusal.origin]), records.values[refusal.origin]
         message = encode_rejection(refusal, self._topics.readings, self.partition, offset, value)
         topic = self._topics.rejected
         self.outbox.add(topic, self.partition % self._wiring.partition_counts[topic], None, message)

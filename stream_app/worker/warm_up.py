@@ -7,6 +7,7 @@ from core.fleet.engine import Engine
 from core.fleet.readings import Readings
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
+from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.readings import encode_readings
 from stream_app.worker.processor import Processor, Wiring
@@ -26,4 +27,5 @@ def warm_up(settings: EngineSettings, model: Model | None, wiring: Wiring) -> No
             processor.engine.ingest(Readings.of(rows, np.repeat(starts, len(meters)), kwh))
         )
     partitions_of(rows, 1)
+    RecordColumns.of([], 0)
     wiring.parser.parse(encode_readings(Readings.of(rows, starts[0], kwh)), starts[0])

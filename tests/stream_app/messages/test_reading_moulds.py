@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from core.fleet.readings import Readings
 from stream_app.messages.reading_moulds import cut
 from stream_app.messages.readings import ReadingParser
+from stream_app.messages.spans import Spans
 
 NOW = 1.8e9
 STAMP = b'"timestamp":"2024-01-01T05:00:00Z"'
@@ -71,7 +72,7 @@ def test_a_fleets_messages_share_one_mould_and_keep_their_exact_values(form):
     values = [
         form.replace(b"ID", b"m%d" % n).replace(b"KWH", x.encode()) for n, x in enumerate(numbers)
     ]
-    assert set(cut(values, 1024).mould_of) == {0}
+    assert set(cut(Spans.of(values), 1024).mould_of) == {0}
     readings, _ = ReadingParser().parse(values, NOW)
     assert readings.kwh.tolist() == [float(number) for number in numbers]
     assert readings.meters == [f"m{n}" for n in range(5000)]

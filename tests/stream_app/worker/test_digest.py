@@ -1,5 +1,4 @@
 from collections import defaultdict
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from core.pld.decomposer import Decomposer
 from core.response.candidates import Candidates
 from core.response.events import Window
 from stream_app.kafka.cluster import Kafka
-from stream_app.messages.forget import FORGET_HEADER
 from stream_app.messages.readings import ReadingParser
 from stream_app.worker.digest import RECENT_DAYS
 from stream_app.worker.ledger import pack, unpack
@@ -33,10 +31,6 @@ def new_processor(model=None, **settings):
 
 def ingest(processor, readings):
     processor.publish(processor.engine.ingest(readings))
-
-
-def forget(processor, meter):
-    processor.process([SimpleNamespace(key=meter.encode(), value=None, headers=[FORGET_HEADER])])
 
 
 def fill(digest):
@@ -106,7 +100,7 @@ def test_sums_match_the_engine_whatever_happens_while_they_fill(script, horizon,
             readings.zones[:] = [zone_of[meter]] * len(readings)
             ingest(processor, readings)
         elif action == "forget":
-            forget(processor, meter)
+            processor.forget(meter)
         elif action == "model":
             engine.set_model(small_model(periods=(2, 3)[size % 2]))
         elif action == "call":
@@ -140,7 +134,7 @@ def test_candidates_match_those_from_the_forecasts_on_a_day_of_25_hours():
     for shift, meter in enumerate(METERS):
         ingest(processor, days_of(FIRST + shift, 7 - shift, meter=meter, zone=ZONES[0]))
     fill(processor.digest)
-    forget(processor, "b")
+    processor.forget("b")
     (batch,) = processor.engine.forecasts(METERS)
     assert batch.kwh.shape == (3, 25)
     parts = [processor.digest.candidates(batch.day, window, slice(at, at + 2)) for at in (0, 2)]
