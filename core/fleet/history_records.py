@@ -27,6 +27,7 @@ Columns = dict[str, Records]
 """Each field, with a row for each home."""
 
 _HEADER = struct.Struct("<BHBB")
+_DAMAGED = "a home's stored history is damaged"
 _PACKED = ("kwh", "estimated")
 _BY_DAY_AHEAD = ("revision", "expected", "quantiles", "shape", "clusters", "probabilities")
 
@@ -72,6 +73,8 @@ def decode_histories(records: Sequence[bytes | None], layout: Layout) -> Columns
 
 
 def _decode_alike(records: list[bytes]) -> Columns:
+    if len(records[0]) < _HEADER.size:
+        raise OperationError(_DAMAGED)
     check_format("a home's history", records[0][0], HISTORY_FORMAT)
     version, *sizes = _HEADER.unpack_from(records[0])
     layout, joined = Layout(*sizes), b"".join(records)
@@ -84,7 +87,7 @@ def _decode_alike(records: list[bytes]) -> Columns:
     if (bounds % 2).any() or not unpack_days(
         np.frombuffer(joined, np.int16), bounds // 2, _as_words(fixed), kwh, estimated
     ):
-        raise OperationError("a home's stored history is damaged")
+        raise OperationError(_DAMAGED)
     return _by_name(fixed) | {"kwh": kwh, "estimated": estimated}
 
 
