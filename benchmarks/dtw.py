@@ -4,6 +4,7 @@ python benchmarks/dtw.py [--curves 1000] [--repeats 7]
 
 dtaidistance has no slope-limited step pattern, so its distance differs: this compares speed only.
 Rates count the pairs each one really computes (dtaidistance fills half its matrix, we fill all).
+A figure is the median of the turns, with the least and the most; ratios are taken within a turn.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from functools import partial
 import numpy as np
 from dtaidistance import dtw as peer
 
+from core.arrays import Doubles
 from core.shapes.distances import dtw_matrix
 
 OURS_SCALE = 4
@@ -42,23 +44,24 @@ def rates(length: int, count: int, repeats: int) -> dict[str, list[float]]:
     return found
 
 
+def spread(values: Doubles) -> str:
+    low, median, high = np.quantile(values, [0, 0.5, 1])
+    return f"{median:.2f} ({low:.2f} to {high:.2f})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--curves", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=7)
     options = parser.parse_args()
-    print(
-        "| Length | Kernel | Million pairs a second: median (range) | Ours on 1 thread, over it |"
-    )
+    print("| Length | Kernel | Million pairs a second | Ours on 1 thread, over it |")
     print("| --- | --- | --- | --- |")
     for length in (12, 24):
         found = rates(length, options.curves, options.repeats)
-        one, two = (np.median(found[f"Shapecast, {n}"]) for n in ("1 thread", "2 threads"))
+        one, two = (np.array(found[f"Shapecast, {n}"]) for n in ("1 thread", "2 threads"))
         for name, runs in found.items():
-            low, median, high = np.quantile(runs, [0, 0.5, 1]) / 1e6
-            ratio = one / np.median(runs)
-            print(f"| {length} | {name} | {median:.2f} ({low:.2f} to {high:.2f}) | {ratio:.2f} |")
-        print(f"| {length} | Two threads over one | | {two / one:.2f} |")
+            print(f"| {length} | {name} | {spread(np.divide(runs, 1e6))} | {spread(one / runs)} |")
+        print(f"| {length} | Two threads over one | | {spread(two / one)} |")
 
 
 if __name__ == "__main__":

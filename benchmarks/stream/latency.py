@@ -14,7 +14,7 @@ from benchmarks.stream import load
 from benchmarks.stream.installation import Bench, Site
 from benchmarks.stream.measure import spread, table
 from benchmarks.stream.throughput import ROUND_DAYS
-from core.arrays import HOURS, Doubles
+from core.arrays import HOURS, Doubles, Ints
 from core.errors import OperationError
 
 _TICK_SECONDS = 0.005
@@ -38,35 +38,44 @@ def latency(bench: Bench, homes: int) -> str:
             bursts.append(clear(1)[1])
         rows = []
         for title, stagger in (("All at once", False), ("Spread round the clock", True)):
-            waits = _paced(site, _in_order(hours, homes, stagger), top / 2)
-            figures = np.percentile(waits, [50, 99, 100])
-            rows.append([title, f"{len(waits):,}", *(f"{wait:.2f} s" for wait in figures)])
+            waits = []
+            for _ in range(bench.rounds):
+                paced, last_hours, rest = _in_order(hours, homes, stagger)
+                waits.append(_paced(site, paced, last_hours, top / 2))
+                if rest[0]:
+                    unclosed = ROUND_DAYS * homes - len(last_hours)
+                    site.time_backlog(worker, [rest], len(rest[0]), unclosed)
+            figures = np.percentile(waits, [50, 99, 100], axis=1).tolist()
+            rows.append([title, f"{len(waits[0]):,}", *(spread(each, ".2f") for each in figures)])
     title = (
         f"{homes:,} homes. The midnight burst clears in {spread(bursts, '.2f')} s. At "
-        f"{top / 2:,.0f} readings a second, half the top rate, from last reading to forecast:"
+        f"{top / 2:,.0f} readings a second, half the top rate, seconds to a day's forecast:"
     )
-    return table(title, ["Homes' days end", "Forecasts", "Median", "99th percentile", "Most"], rows)
+    header = ["Homes' days end", "Forecasts a round", "Median", "99th percentile", "Most"]
+    return table(title, header, rows)
 
 
 def _in_order(
     hours: Iterator[load.Messages], homes: int, stagger: bool
-) -> tuple[load.Messages, np.ndarray]:
-    """Some days of messages in the order to send, and the places of those that end a day."""
+) -> tuple[load.Messages, Ints, load.Messages]:
+    """Some days of messages in the order to send, the places of those that end a day, and the rest.
+
+    The rest come after the first homes run out of readings, and would bunch up if they were paced.
+    """
     keys, values = (
         np.array(column, object).ravel()
         for column in zip(*islice(hours, ROUND_DAYS * HOURS), strict=True)
     )
     hour, home = np.divmod(np.arange(len(keys)), homes)
     turn = hour + stagger * (home % HOURS)
-    # It ends as the first homes run out of readings, since the rest would then bunch up.
-    order = np.argsort(turn, kind="stable")[: np.count_nonzero(turn <= hour[-1])]
-    last_hours = np.flatnonzero(hour[order] % HOURS == HOURS - 1)
-    return (keys[order].tolist(), values[order].tolist()), last_hours
+    orders = np.split(np.argsort(turn, kind="stable"), [np.count_nonzero(turn <= hour[-1])])
+    paced, rest = ((keys[order].tolist(), values[order].tolist()) for order in orders)
+    return paced, np.flatnonzero(hour[orders[0]] % HOURS == HOURS - 1), rest
 
 
-def _paced(site: Site, plan: tuple[load.Messages, np.ndarray], rate: float) -> Doubles:
+def _paced(site: Site, messages: load.Messages, last_hours: Ints, rate: float) -> Doubles:
     """Each wait counts from when the reading was due, so a generator that lags hides nothing."""
-    (keys, values), last_hours = plan
+    keys, values = messages
     producer = load.make_producer(site.kafka.broker, {"linger.ms": 5})
     producer.list_topics(site.topics.readings, timeout=30)
     tick = max(1, int(rate * _TICK_SECONDS))

@@ -51,7 +51,7 @@ def _encode(keys: list[bytes], stamp: str, amounts: Iterable[bytes]) -> list[byt
 
 
 def create_topic(broker: str, topic: str) -> None:
-    admin = AdminClient({"bootstrap.servers": broker})
+    admin = AdminClient({"bootstrap.servers": broker, "log_level": 2})
     admin.create_topics([NewTopic(topic, PARTITIONS, 1)])[topic].result()
 
 

@@ -54,10 +54,8 @@ def running_peer(name: str, broker: str, folder: Path, homes: int) -> Iterator[R
     readings = peer.hours * homes
     load.create_topic(broker, topic)
     gate, hours = load.Gate(broker, topic), load.hourly_messages(homes)
-    job, totals = (
-        [broker, name, topic, str(folder / name), str(readings)],
-        count(readings, readings),
-    )
+    job = [broker, name, topic, str(folder / name), str(readings)]
+    totals = count(readings, readings)
 
     def run() -> Round:
         gate.fill(islice(hours, peer.hours))
