@@ -23,6 +23,8 @@ from stream_app.kafka.records import fetch, new_consumer
 from stream_app.worker.blocks import Block, Cursor, blocks_of
 
 _POLL_SECONDS = 0.1
+_WORTH_FETCHING_BYTES = 500_000
+"""Short of this, a fetch runs out its wait: a block costs much the same however little it holds."""
 
 # Faust's services log their every step under the module of their class.
 logging.getLogger(__name__).setLevel(logging.ERROR)
@@ -48,6 +50,7 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
             rebalance_timeout_ms=2 * session_ms,
             request_timeout_ms=3 * session_ms + 10_000,
             metadata_max_age_ms=5000,
+            fetch_min_bytes=_WORTH_FETCHING_BYTES,
         )
 
     async def fetch_blocks(self, cursors: Mapping[int, Cursor]) -> list[Block]:
