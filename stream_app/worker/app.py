@@ -9,8 +9,8 @@ from stream_app.worker.faust_internals import BlockApp
 from stream_app.worker.partitions import Partitions
 from stream_app.worker.settings import WorkerSettings
 
-QUEUED_BLOCKS = 4
-"""When this many wait for the agent, fetching stops: a backlog stays on the broker."""
+QUEUED_BLOCKS = 1
+"""Enough to keep the agent busy. Other records wait in line, and a backlog on the broker."""
 
 
 def build_app(kafka: Kafka, settings: WorkerSettings, partitions: Partitions) -> BlockApp:

@@ -20,11 +20,12 @@ from faust.types.tuples import TP, ConsumerMessage
 
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.records import fetch, new_consumer
-from stream_app.worker.blocks import Block, Cursor, blocks_of
+from stream_app.worker.blocks import Block, Cursor
+from stream_app.worker.waiting_line import WaitingLine
 
 _POLL_SECONDS = 0.1
-_WORTH_FETCHING_BYTES = 500_000
-"""Short of this, a fetch runs out its wait: a block costs much the same however little it holds."""
+_FETCH_WAIT_MS, _WORTH_FETCHING_BYTES = 50, 500_000
+"""A fetch waits that long for that much, since even the smallest block takes milliseconds."""
 
 # Faust's services log their every step under the module of their class.
 logging.getLogger(__name__).setLevel(logging.ERROR)
@@ -36,6 +37,7 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._placed: dict[int, Cursor] = {}
+        self._line = WaitingLine()
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         conf = self.app.conf
@@ -50,12 +52,14 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
             rebalance_timeout_ms=2 * session_ms,
             request_timeout_ms=3 * session_ms + 10_000,
             metadata_max_age_ms=5000,
+            fetch_max_wait_ms=_FETCH_WAIT_MS,
             fetch_min_bytes=_WORTH_FETCHING_BYTES,
         )
 
     async def fetch_blocks(self, cursors: Mapping[int, Cursor]) -> list[Block]:
         consumer = self._ensure_consumer()
-        wanted = set()
+        self._line.keep(cursors)
+        wanted, full = set(), self._line.full()
         for place in consumer.assignment():
             if (cursor := cursors.get(place.partition)) is None:
                 consumer.pause(place)
@@ -64,12 +68,11 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
                 self._placed[place.partition] = cursor
                 consumer.seek(place, cursor.offset)
                 consumer.resume(place)
-            wanted.add(place)
-        return [
-            block
-            for fetched in await fetch(consumer, wanted, _POLL_SECONDS)
-            for block in blocks_of(fetched, cursors[fetched.partition.partition])
-        ]
+            if cursor not in full:
+                wanted.add(place)
+        for fetched in await fetch(consumer, wanted, 0 if self._line else _POLL_SECONDS):
+            self._line.join(fetched, cursors[fetched.partition.partition])
+        return self._line.next_blocks()
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would call a partition stuck when it sees no acks; ours commit elsewhere."""
