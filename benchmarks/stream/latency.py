@@ -5,14 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from statistics import median
 
 import numpy as np
 from confluent_kafka import Consumer
 
 from benchmarks.stream import load
 from benchmarks.stream.installation import Bench, Site
-from benchmarks.stream.measure import spread, table
+from benchmarks.stream.measure import Round, spread, table
 from benchmarks.stream.throughput import ROUND_DAYS
 from core.arrays import HOURS, Doubles, Ints
 from core.errors import OperationError
@@ -24,34 +23,33 @@ def latency(bench: Bench, homes: int) -> str:
     site, hours = Site(bench, homes), load.hourly_messages(homes)
     with site.worker() as worker:
 
-        def clear(count: int) -> tuple[float, float]:
-            """The rate and the seconds of a backlog of `count` hours that ends a day."""
-            closed = -(-count // HOURS) * homes
-            result = site.time_backlog(worker, islice(hours, count), count * homes, closed)
-            return result.rate, result.seconds
+        def clear(count: int, days_closed: int) -> Round:
+            """A backlog of the next `count` hours."""
+            backlog = islice(hours, count)
+            return site.time_backlog(worker, backlog, count * homes, days_closed * homes)
 
-        clear(HOURS)
-        top = median(clear(ROUND_DAYS * HOURS)[0] for _ in range(bench.rounds))
-        bursts = []
+        def at_half_speed(stagger: bool) -> list[float]:
+            """The rate and the waits. The top rate is found afresh, since the machine drifts."""
+            rate = clear(ROUND_DAYS * HOURS, ROUND_DAYS).rate / 2
+            paced, last_hours, rest = _in_order(hours, homes, stagger)
+            waits = _paced(site, paced, last_hours, rate)
+            if rest[0]:
+                site.time_backlog(worker, [rest], len(rest[0]), ROUND_DAYS * homes - len(waits))
+            return [rate, *np.percentile(waits, [50, 99, 100])]
+
+        clear(HOURS, 1)
+        bursts, rows = [], []
         for _ in range(bench.rounds):
-            site.time_backlog(worker, islice(hours, HOURS - 1), (HOURS - 1) * homes, 0)
-            bursts.append(clear(1)[1])
-        rows = []
-        for title, stagger in (("All at once", False), ("Spread round the clock", True)):
-            waits = []
-            for _ in range(bench.rounds):
-                paced, last_hours, rest = _in_order(hours, homes, stagger)
-                waits.append(_paced(site, paced, last_hours, top / 2))
-                if rest[0]:
-                    unclosed = ROUND_DAYS * homes - len(last_hours)
-                    site.time_backlog(worker, [rest], len(rest[0]), unclosed)
-            figures = np.percentile(waits, [50, 99, 100], axis=1).tolist()
-            rows.append([title, f"{len(waits[0]):,}", *(spread(each, ".2f") for each in figures)])
+            clear(HOURS - 1, 0)
+            bursts.append(clear(1, 1).seconds)
+        for title, stagger in (("Spread round the clock", True), ("All at once", False)):
+            rates, *waits = zip(*(at_half_speed(stagger) for _ in range(bench.rounds)), strict=True)
+            rows.append([title, spread(rates), *(spread(each, ".2f") for each in waits)])
     title = (
-        f"{homes:,} homes. The midnight burst clears in {spread(bursts, '.2f')} s. At "
-        f"{top / 2:,.0f} readings a second, half the top rate, seconds to a day's forecast:"
+        f"{homes:,} homes. The midnight burst clears in {spread(bursts, '.2f')} s. "
+        "Seconds from a day's last reading to its forecast, at half the top rate:"
     )
-    header = ["Homes' days end", "Forecasts a round", "Median", "99th percentile", "Most"]
+    header = ["Homes' days end", "Readings a second", "Median", "99th percentile", "Most"]
     return table(title, header, rows)
 
 
