@@ -43,7 +43,7 @@ def main(scenarios: list[str], homes: int | None, rounds: int, peers: list[str])
     \b
     compare  against the peers, at 10,000 homes; and with a whole day in each message
     scale    the cost of a reading at 10,000 homes and at ten times as many; state a home
-    latency  from last reading to forecast at half the top rate; the midnight burst
+    latency  from last reading to forecast at a half and a third of top rate; the midnight burst
     restore  100,000 homes from the changelog, against Faust's own recovery
     million  one day of 1,000,000 homes, with peak memory: only when named, and 30 GB of TMPDIR
 

@@ -17,6 +17,12 @@ from core.arrays import HOURS, Doubles, Ints
 from core.errors import OperationError
 
 _TICK_SECONDS = 0.005
+_LOADS = (
+    ("Spread round the clock", True, 1 / 2),
+    ("Spread round the clock", True, 1 / 3),
+    ("All at once", False, 1 / 2),
+)
+"""When homes' days end, whether that staggers them, and the share of the top rate."""
 
 
 def latency(bench: Bench, homes: int) -> str:
@@ -28,9 +34,9 @@ def latency(bench: Bench, homes: int) -> str:
             backlog = islice(hours, count)
             return site.time_backlog(worker, backlog, count * homes, days_closed * homes)
 
-        def at_half_speed(stagger: bool) -> list[float]:
+        def at_share(share: float, stagger: bool) -> list[float]:
             """The rate and the waits. The top rate is found afresh, since the machine drifts."""
-            rate = clear(ROUND_DAYS * HOURS, ROUND_DAYS).rate / 2
+            rate = clear(ROUND_DAYS * HOURS, ROUND_DAYS).rate * share
             paced, last_hours, rest = _in_order(hours, homes, stagger)
             waits = _paced(site, paced, last_hours, rate)
             if rest[0]:
@@ -42,14 +48,15 @@ def latency(bench: Bench, homes: int) -> str:
         for _ in range(bench.rounds):
             clear(HOURS - 1, 0)
             bursts.append(clear(1, 1).seconds)
-        for title, stagger in (("Spread round the clock", True), ("All at once", False)):
-            rates, *waits = zip(*(at_half_speed(stagger) for _ in range(bench.rounds)), strict=True)
-            rows.append([title, spread(rates), *(spread(each, ".2f") for each in waits)])
+        for title, stagger, share in _LOADS:
+            rounds = [at_share(share, stagger) for _ in range(bench.rounds)]
+            rates, *waits = zip(*rounds, strict=True)
+            rows.append([title, f"{share:.0%}", spread(rates), *(spread(w, ".2f") for w in waits)])
     title = (
         f"{homes:,} homes. The midnight burst clears in {spread(bursts, '.2f')} s. "
-        "Seconds from a day's last reading to its forecast, at half the top rate:"
+        "Seconds from a day's last reading to its forecast:"
     )
-    header = ["Homes' days end", "Readings a second", "Median", "99th percentile", "Most"]
+    header = ["Days end", "Of top rate", "Readings a second", "Median", "99th percentile", "Most"]
     return table(title, header, rows)
 
 
