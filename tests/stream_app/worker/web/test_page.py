@@ -162,9 +162,12 @@ def test_an_operator_signs_in_reads_the_fleet_and_exports_a_choice(fleet, page):
     assert all(url.startswith(fleet.first.url) and TOKEN not in url for url in requested)
 
 
-def test_a_phone_shows_any_home_without_scrolling_sideways(fleet, page):
+@pytest.mark.parametrize("spacing", ["normal", "0.12em"])
+def test_a_phone_shows_any_home_without_scrolling_sideways(fleet, page, spacing):
+    """Spaced letters stand for a wider font than this machine has."""
     page.set_viewport_size({"width": 340, "height": 700})
     sign_in(page, fleet.second)
+    page.evaluate("spacing => document.body.style.letterSpacing = spacing", spacing)
     page.get_by_label("Need, kWh").fill("4")
     expect(page.get_by_label("Date", exact=True)).to_have_value(DATE)
     page.get_by_role("button", name="Choose homes").click()
