@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Flags, Floats, Ints
 from core.errors import InputError
 from core.fleet.clock import NO_SLOT, SLOTS, clock_changes, locate
 from core.fleet.readings import Readings
+from core.kernels import kernel
 
 MIN_HOURS = 20
 """A day with fewer real hours teaches nothing."""
@@ -31,7 +31,7 @@ class FleetDays:
     """Homes x days x 24, in kWh. A day is whole or all NaN."""
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def model_days(stored: Floats, changes: Ints, load: Floats, state: Flags) -> None:
     """Map one home's days x SLOTS to days x 24 in `load`, and say in `state` what each became.
 
@@ -64,7 +64,7 @@ def model_days(stored: Floats, changes: Ints, load: Floats, state: Flags) -> Non
                 load[day, hour] = _between(stored[day], hour) if np.isnan(usual) else usual
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def model_windows(stored: Floats, changes: Ints, calendar_of: Ints) -> tuple[Floats, Flags]:
     """`model_days` for a batch of homes; `calendar_of` picks each home's `changes`."""
     homes, days = stored.shape[:2]
@@ -74,7 +74,7 @@ def model_windows(stored: Floats, changes: Ints, calendar_of: Ints) -> tuple[Flo
     return load, state
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _usual(stored: Floats, state: Flags, day: int, hour: int) -> float:
     """The hour's mean over the last usable days before `day`."""
     total, count = 0.0, 0
@@ -87,7 +87,7 @@ def _usual(stored: Floats, state: Flags, day: int, hour: int) -> float:
     return total / count if count else np.nan
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _between(day: Floats, hour: int) -> float:
     """The mean of the nearest known hour on each side."""
     total, count = 0.0, 0

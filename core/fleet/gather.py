@@ -7,13 +7,13 @@ history, so what happens to a home depends on the order of its own readings and 
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from core.arrays import HOURS, Flags, Floats, Ints, Mask
 from core.fleet.clock import NO_SLOT, SLOTS
 from core.fleet.days import MIN_HOURS
 from core.fleet.readings import ESTIMATED, OVERRIDE
+from core.kernels import kernel
 
 NEVER = -(2**30)
 """The day of a home that has had no reading."""
@@ -62,7 +62,7 @@ TAKEN, ZONE_ONLY, LATE, MISALIGNED, TOO_OLD, STRAY = range(6)
 NOTHING, AMEND, CLOSE, REZONE = range(4)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def link(hours: Records, last_of_row: Ints) -> Ints:
     """Chain each home's hours and return the chains' heads. `last_of_row` is scratch, all END."""
     heads = np.empty(len(hours), np.int64)
@@ -81,7 +81,7 @@ def link(hours: Records, last_of_row: Ints) -> Ints:
     return heads[:chains]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def inherit_zones(homes: Records, hours: Records, heads: Ints, default_zone: int) -> None:
     """Give an hour that names no zone the one its meter last named, or else the default."""
     for i in heads:
@@ -94,7 +94,7 @@ def inherit_zones(homes: Records, hours: Records, heads: Ints, default_zone: int
             i = hours[i].next
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def gather(
     homes: Records, hours: Records, cursors: Ints, history_days: int, grace_hours: int
 ) -> tuple[Flags, Ints, Ints]:
@@ -154,7 +154,7 @@ def gather(
     return needs, arguments, pairs
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def amend(
     kwh: Floats, estimated: Records, first_day: Ints, hours: Records, homes: Ints, changed: Mask
 ) -> Ints:
@@ -172,7 +172,7 @@ def amend(
     return revisions
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _is_usable(home: Any, hours: Records, i: int, history_days: int) -> bool:
     """Settle the fate of an hour that has no place in its home's days."""
     hour = hours[i]
@@ -201,7 +201,7 @@ def _is_usable(home: Any, hours: Records, i: int, history_days: int) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _skip_empty_day(home: Any) -> None:
     """Close the day before a new home's first, which has nothing to store or forecast from."""
     home.closed_through += 1
@@ -210,7 +210,7 @@ def _skip_empty_day(home: Any) -> None:
         home.kwh[0, slot], home.kwh[1, slot] = home.kwh[1, slot], np.nan
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _merge(day: Floats, estimated: Records, index: int, hour: Any) -> bool:
     """Apply the rules for repeats, corrections and estimates. True if anything changed."""
     bit = 1 << hour.slot
@@ -227,7 +227,7 @@ def _merge(day: Floats, estimated: Records, index: int, hour: Any) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _slots_filled(day: Floats) -> int:
     mask = 0
     for slot in range(SLOTS):
@@ -235,7 +235,7 @@ def _slots_filled(day: Floats) -> int:
     return mask
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _count_present(day: Floats) -> int:
     count = 0
     for slot in range(SLOTS):

@@ -4,11 +4,11 @@ A day is a 16-bit word that gives its kind, and then the words of that kind.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from core.arrays import HOURS, Floats, Ints
 from core.fleet.clock import SLOTS
+from core.kernels import kernel
 
 Words = NDArray[np.int16]
 Marks = NDArray[np.uint32]
@@ -22,7 +22,7 @@ _MOST_WH = np.float32(np.iinfo(np.int16).max)
 _WH = np.float32(1000)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def pack_days(leads: Words, kwh: Floats, estimated: Marks) -> tuple[Words, Ints]:
     """Each home's row of `leads` and then its days, end to end; and where the homes meet."""
     homes, days = estimated.shape
@@ -54,7 +54,7 @@ def pack_days(leads: Words, kwh: Floats, estimated: Marks) -> tuple[Words, Ints]
     return out, bounds
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def unpack_days(packed: Words, bounds: Ints, leads: Words, kwh: Floats, estimated: Marks) -> bool:
     """Fill the last three with what `pack_days` was given. False if `packed` is not its work."""
     homes, days = estimated.shape
@@ -87,7 +87,7 @@ def unpack_days(packed: Words, bounds: Ints, leads: Words, kwh: Floats, estimate
     return True
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _copy(source: Words, start: int, target: Words, at: int, count: int) -> None:
     for index in range(count):
         target[np.uint64(at + index)] = source[np.uint64(start + index)]

@@ -1,16 +1,16 @@
 """How forecasts, and the seven-day mean beside them, did on a home's newest days."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Floats, Ints, Mask
 from core.fleet.results import Scores
+from core.kernels import kernel
 
 BASELINE_DAYS = 7
 RECENT_DAYS = 14
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def baseline_errors(load: Floats) -> tuple[Floats, Floats]:
     """The seven-day mean's summed squared error: on the newest day, and its recent mean.
 

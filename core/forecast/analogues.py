@@ -1,7 +1,6 @@
 """Which of a home's past days tomorrow should resemble, and what those days held."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Floats, Ints
 from core.forecast.experts import SATURDAY
@@ -16,6 +15,7 @@ from core.forecast.hour_lanes import (
     spread,
     times,
 )
+from core.kernels import kernel
 from core.shapes.lanes import (
     LANES,
     add,
@@ -44,7 +44,7 @@ _LATENESS = hourly_constant(np.arange(6, HOURS + 6) / 420)
 """Sums to 1 over a day, and favours its last hours."""
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def weigh(
     days: Floats,
     usable: Ints,
@@ -85,7 +85,7 @@ def weigh(
             weights[view, place] /= whole
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def summarise(
     days: Floats, usable: Ints, weights: Floats, base: Day, ranks: Floats, out: Floats, at: int
 ) -> tuple[float, float]:
@@ -111,7 +111,7 @@ def summarise(
     return tails
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _rank(days: Floats, usable: Ints, weights: Floats, ranks: Floats) -> tuple[float, float]:
     """For each day, view and hour: the weight of the days that are lower. Ties go by age.
 
@@ -145,12 +145,12 @@ def _rank(days: Floats, usable: Ints, weights: Floats, ranks: Floats) -> tuple[f
     return _tail_share(under, judged), _tail_share(over, judged)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _tail_share(hits: Day, judged: float) -> float:
     return (late_mean(hits, HOURS) + 0.5) / (judged + 4)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def weight_below(days: Floats, usable: Ints, weights: Floats, curve: Day) -> Day:
     """For each hour, the weight of the SIMILAR days that are lower than `curve`."""
     share = spread(0.0)

@@ -1,12 +1,12 @@
 """Applies the network's corrections, as far as they can be believed for this home."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Doubles, Floats
 from core.forecast.features import Features
 from core.forecast.hour_lanes import Day, greatest, late_mean, load, spread, times
 from core.forecast.hourly_inputs import OUTPUTS
+from core.kernels import kernel
 from core.shapes.lanes import LANES, add, below, least, multiply_add, store, where
 
 _HALF_TRUST_STRANGENESS = 0.1
@@ -30,7 +30,7 @@ def corrected_curves(
     return _correct(features.hourly, corrections, trust, slack, *own)[:, :, :HOURS]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _correct(
     hourly: Floats,
     corrections: Floats,
@@ -64,7 +64,7 @@ def _correct(
     return curves
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _weight_crossed(days: Floats, weights: Floats, start: Day, end: Day) -> float:
     """How much more of the weighted past lies below `end` than below `start`."""
     before = after = spread(0.0)

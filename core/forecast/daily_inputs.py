@@ -1,7 +1,6 @@
 """The network's inputs that hold for the whole day."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Doubles, Floats, Ints
 from core.forecast import experts
@@ -14,6 +13,7 @@ from core.forecast.hour_lanes import (
     mean,
 )
 from core.forecast.hourly_inputs import ADVICE, SECOND_LAST, THIRD_LAST
+from core.kernels import kernel
 from core.shapes.lanes import subtract
 
 _AVERAGED = (
@@ -29,7 +29,7 @@ _SCALARS = 17
 DAILY = 7 + EXPERTS + len(_AVERAGED) + len(_LAST_HOURS) + _SCALARS
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def fill_daily(
     days: Floats,
     usable: Ints,
@@ -80,7 +80,7 @@ def fill_daily(
         out[at + place] = value
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _certainty(chances: Floats) -> float:
     squares = 0.0
     for chance in chances.flat:
@@ -88,7 +88,7 @@ def _certainty(chances: Floats) -> float:
     return squares / len(chances)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _activity(days: Floats, usable: Ints) -> tuple[float, float, float]:
     """How restless the load was on the last day, the day before and the last evening.
 
@@ -105,6 +105,6 @@ def _activity(days: Floats, usable: Ints) -> tuple[float, float, float]:
     return np.log(last / usual + 0.1), np.log(before / usual + 0.1), np.log(evening / usual + 0.1)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _restlessness(days: Floats, day: int, hours: int) -> float:
     return late_mean(magnitude(subtract(load(days, day), hour_before(load(days, day)))), hours)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Doubles, Floats, Ints
 from core.forecast.hour_lanes import (
@@ -19,6 +18,7 @@ from core.forecast.hour_lanes import (
     times,
     toward,
 )
+from core.kernels import kernel
 from core.shapes.lanes import add, multiply_add, store, subtract, total
 
 SATURDAY = 5
@@ -54,7 +54,7 @@ class Habits(NamedTuple):
     rms: float
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def consult(
     days: Floats, usable: Ints, weekdays: Ints, target_weekday: int, work: Floats, mix: Doubles
 ) -> Habits:
@@ -103,14 +103,14 @@ def consult(
     return Habits(size, usual, usual + TINY_KWH, lately, long_run, np.sqrt(squares))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _update(work: Floats, counts: Doubles, slot: int, day: Day, decay: float) -> None:
     """Add a day to the decayed mean in `slot`."""
     counts[slot] = decay * counts[slot] + 1
     store(work, slot, toward(load(work, slot), day, 1 / counts[slot]))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _advise(days: Floats, last_day: int, weekday: int, counts: Doubles, work: Floats) -> None:
     base, rest = load(work, BASE), int(weekday >= SATURDAY)
     last = subtract(load(days, last_day), base)
@@ -138,7 +138,7 @@ def _advise(days: Floats, last_day: int, weekday: int, counts: Doubles, work: Fl
         store(work, expert, times(difference, counts[slot] / (counts[slot] + 1)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _score(work: Floats, error: Day, weight: float) -> None:
     """Add a day to the normal equations, whose last column is the right-hand side."""
     for row in range(EXPERTS):
@@ -148,7 +148,7 @@ def _score(work: Floats, error: Day, weight: float) -> None:
             store(work, first + column, multiply_add(weighted, other, load(work, first + column)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fit_mix(work: Floats, ridge: float, mix: Doubles) -> None:
     """Ridge regression toward PRIOR, by elimination on the upper triangle."""
     system = np.empty((EXPERTS, EXPERTS + 1))

@@ -8,7 +8,6 @@ change to what this module or its helpers compute needs a new model format.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Floats, Ints, Mask
 from core.forecast import analogues, experts
@@ -19,6 +18,7 @@ from core.forecast.hour_lanes import load, spread
 from core.forecast.hourly_inputs import ANALOGUES, HOURLY, fill_hourly, fill_markov
 from core.forecast.interface import Windows
 from core.forecast.markov import distributions
+from core.kernels import kernel
 from core.shapes.lanes import LANES, below, new_slots, store
 
 MEMORY_DAYS = 56
@@ -71,7 +71,7 @@ def describe(windows: Windows, prototypes: Floats, frequencies: Floats) -> tuple
     return features, chances
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _describe(
     kwh: Floats,
     last_day: Ints,
@@ -131,14 +131,14 @@ def _describe(
                 day_weights[row, day] = weights[analogues.SIMILAR, place]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _weekday(day: int, is_rest_day: bool) -> int:
     """Monday is 0. A public holiday is a Sunday."""
     weekday = (day + _THURSDAY) % 7
     return SATURDAY + 1 if is_rest_day and weekday < SATURDAY else weekday
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _deal(kwh: Floats, days: Floats, usable: Ints) -> tuple[int, int]:
     """Put the days up to the newest usable one in a slot each; say where they start, and count."""
     newest = len(kwh) - 1
@@ -158,7 +158,7 @@ def _deal(kwh: Floats, days: Floats, usable: Ints) -> tuple[int, int]:
     return first, count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _limit(days: Floats, usable: Ints, limits: Floats) -> None:
     """Rule out export in an hour that has never had any, and import by a pure generator."""
     exports = imports = 0

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
 from core.arrays import HOURS, Floats
+from core.kernels import kernel
 from core.shapes.lanes import (
     LANES,
     Lanes,
@@ -30,32 +30,32 @@ _DAY = Lanes(_EARLY, HOURS - _EARLY)
 load, spread = makers(_DAY)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def times(day: Day, factor: float) -> Day:
     return multiply_add(day, spread(factor), spread(0.0))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def toward(start: Day, goal: Day, share: float) -> Day:
     return multiply_add(subtract(goal, start), spread(share), start)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def greatest(a: Day, b: Day) -> Day:
     return where(below(a, b), b, a)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def magnitude(day: Day) -> Day:
     return greatest(day, subtract(spread(0.0), day))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def mean(day: Day) -> float:
     return total(day) / HOURS
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def late_mean(day: Day, hours: int) -> float:
     """The mean of the day's last hours."""
     return total(where(HOUR_BITS << HOURS - hours, day, spread(0.0))) / hours

@@ -1,7 +1,6 @@
 """The network's inputs that differ from hour to hour, a slot each."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Doubles, Floats, Ints
 from core.forecast import analogues, experts
@@ -18,6 +17,7 @@ from core.forecast.hour_lanes import (
     toward,
 )
 from core.forecast.interface import QUANTILE_LEVELS
+from core.kernels import kernel
 from core.shapes.lanes import LANES, add, multiply_add, store, subtract
 
 OUTPUTS = 4
@@ -45,7 +45,7 @@ HOURLY = _BESIDE + 2 * len(_WITH_NEIGHBOURS) + 4
 _FADING = hourly_constant(0.6 ** np.arange(HOURS))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def fill_markov(chances: Floats, prototypes: Floats, work: Floats, out: Floats) -> None:
     """The prototypes averaged by their chances, each period at the base profile's energy."""
     periods, clusters, length = prototypes.shape
@@ -60,7 +60,7 @@ def fill_markov(chances: Floats, prototypes: Floats, work: Floats, out: Floats) 
             out[_MARKOV * LANES + period * length + hour] = share * energy - base[hour]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def fill_hourly(
     days: Floats,
     usable: Ints,

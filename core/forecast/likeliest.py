@@ -1,11 +1,11 @@
 """The likeliest day: the curve with the least expected DTW error over the days it may resemble."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, NO_SHAPE, Codes, Floats, Ints
 from core.forecast.features import Features
 from core.forecast.hour_lanes import load, magnitude, mean, spread, times
+from core.kernels import kernel
 from core.shapes.barycentre import barycentres
 from core.shapes.lanes import LANES, add, multiply_add, store
 
@@ -33,7 +33,7 @@ def likeliest_days(
     return centre + np.float32(_TO_MEDIAN) * (median - centre)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _with_markov_odds(likeness: Floats, first_day: Ints, codes: Codes, chances: Floats) -> Floats:
     """Favour the days whose prototypes are likelier tomorrow than they have been so far."""
     homes, horizon, periods, clusters = chances.shape
@@ -56,7 +56,7 @@ def _with_markov_odds(likeness: Floats, first_day: Ints, codes: Codes, chances: 
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scenarios(past: Floats, likeness: Floats, kwh: Floats) -> tuple[Floats, Floats]:
     """Each row's likest days, brought toward its expected load, and their weights."""
     rows, span = likeness.shape

@@ -9,9 +9,9 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from core.arrays import NO_SHAPE, Codes, Doubles, Floats, Ints, Mask
+from core.kernels import kernel
 
 TIE_BREAK = 1e-6
 """A back-off weight so small that a shorter context only settles ties: the paper's estimate."""
@@ -46,7 +46,7 @@ def fleet_frequencies(codes: Codes, rest_days: Mask, clusters: int) -> Floats:
     return (counts / counts.sum(2, keepdims=True)).astype(np.float32)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def likeliest_paths(codes: Codes, rest_days: Mask, fleet: Floats) -> tuple[Codes, Floats]:
     """The paper's prediction for every day of `rest_days`, each from the days before it.
 
@@ -76,7 +76,7 @@ def likeliest_paths(codes: Codes, rest_days: Mask, fleet: Floats) -> tuple[Codes
     return chosen, chance
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def distributions(codes: Codes, rest_days: Mask, fleet: Floats, back_off: float) -> Floats:
     """Homes x horizon x periods x clusters: each prototype's chance on the days after `codes`.
 
@@ -104,7 +104,7 @@ def distributions(codes: Codes, rest_days: Mask, fleet: Floats, back_off: float)
     return result.reshape(homes, span - days, periods, clusters)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _workspace(days: int, span: int, periods: int, clusters: int) -> tuple[Doubles, Ints, Doubles]:
     nodes = days * periods + 1
     return (
@@ -114,13 +114,13 @@ def _workspace(days: int, span: int, periods: int, clusters: int) -> tuple[Doubl
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _observe(belief: Doubles, code: int) -> None:
     for other in range(len(belief)):
         belief[other] = other == code
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _predict(
     sequence: Codes,
     rest: Mask,

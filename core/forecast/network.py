@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Floats
 from core.forecast.daily_inputs import DAILY
 from core.forecast.hour_lanes import greatest, late_mean, load, spread
 from core.forecast.hourly_inputs import HOURLY, OUTPUTS
+from core.kernels import kernel
 from core.shapes.lanes import LANES, add, below, least, multiply_add, new_slots, store, where
 
 BLOCK = 4
@@ -62,7 +62,7 @@ def corrections(network: Network, hourly: Floats, daily: Floats) -> tuple[Floats
     return _run(hourly, daily, *network)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _run(
     hourly: Floats,
     daily: Floats,
@@ -115,7 +115,7 @@ def _run(
     return result, strangeness
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_layer(inputs: Floats, weights: Floats, units: Floats, floor: float) -> None:
     """units = max(units + inputs @ weights, floor)."""
     for block in range(weights.shape[1] // BLOCK):

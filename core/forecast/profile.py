@@ -1,10 +1,10 @@
 """The forecast that needs no model: the home's own recent days."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Floats
 from core.forecast.interface import QUANTILE_LEVELS, Curves, Windows
+from core.kernels import kernel
 
 MEAN_DAYS = 7
 QUANTILE_DAYS = 21
@@ -28,7 +28,7 @@ def recent_profile(windows: Windows) -> tuple[Floats, Floats]:
     return _profiles(np.ascontiguousarray(windows.load), windows.horizon)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _profiles(load: Floats, horizon: int) -> tuple[Floats, Floats]:
     homes, days, _ = load.shape
     mean = np.empty((homes, horizon, HOURS), np.float32)

@@ -1,9 +1,9 @@
 """The paper's two ways to scale a predicted prototype to kWh."""
 
 import numpy as np
-from numba import njit
 
 from core.arrays import HOURS, Codes, Floats
+from core.kernels import kernel
 
 BETA = 0.8
 """What a past forecast's weight is multiplied by for each day of its age."""
@@ -12,7 +12,7 @@ _MIN_NET_SHARE = 0.5
 """Below this, a prototype's import and export so nearly cancel that its sum cannot set a scale."""
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def scaled_prototypes(load: Floats, predicted: Codes, prototypes: Floats, beta: float) -> Floats:
     """Homes x horizon x 24, in kWh. `predicted` covers the days of `load`, then the horizon."""
     homes, days, _ = load.shape
@@ -29,7 +29,7 @@ def scaled_prototypes(load: Floats, predicted: Codes, prototypes: Floats, beta: 
     return kwh
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def fitted_scale(past: Floats, predicted: Codes, prototypes: Floats, beta: float) -> float:
     """The scale that would have served past forecasts best; NaN if none was made.
 
@@ -51,7 +51,7 @@ def fitted_scale(past: Floats, predicted: Codes, prototypes: Floats, beta: float
     return agreement / size if size else np.nan
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def naive_scale(past: Floats, shape: Floats) -> float:
     """The scale that gives `shape` the period's mean energy."""
     net = gross = share = 0.0

@@ -12,11 +12,11 @@ from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
-from numba import njit
 from scipy.special import betainc, gammaincinv, ndtr
 
 from core.arrays import HOURS, Doubles, Ints
 from core.errors import InputError
+from core.kernels import kernel
 from core.pld.devices import BASE, DEFAULT_DEVICES, OTHER, Device
 
 _GRID = 512
@@ -130,7 +130,7 @@ def _other_law(device: Device, energy: Doubles) -> Doubles:
     return np.maximum(-np.diff(beyond, prepend=1), 1e-30)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _look_up(
     kwh: Doubles,
     clock_hours: Ints,

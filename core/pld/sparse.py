@@ -6,9 +6,9 @@ t^2, and overall it is concave. Newton's method from above is therefore exact af
 """
 
 import numpy as np
-from numba import njit
 
 from core.arrays import Doubles, Ints
+from core.kernels import kernel
 
 
 class SparseSplit:
@@ -29,7 +29,7 @@ class SparseSplit:
         return split
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _solve(kwh: Doubles, order: Ints, terms: Doubles, sparsity: float, split: Doubles) -> None:
     power, sums, squares, joins_at, spread = terms[0], terms[1], terms[2], terms[3], terms[4]
     homes, hours = kwh.shape

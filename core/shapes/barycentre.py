@@ -1,11 +1,11 @@
 """The DTW barycentre: an average of days that lines their peaks up first, and so keeps them."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from core.arrays import HOURS, Floats
 from core.errors import InputError
+from core.kernels import kernel
 from core.shapes.distances import as_kernel_input, band
 from core.shapes.lanes import (
     LANES,
@@ -59,7 +59,7 @@ def barycentres(days: ArrayLike, weights: ArrayLike, start: ArrayLike, rounds: i
     return curves
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _refine(days: Floats, weights: Floats, starts: Floats, curves: Floats, rounds: int) -> None:
     blocks = -(-days.shape[1] // LANES)
     dealt, worth, floor = new_slots(blocks * HOURS), new_slots(blocks), new_slots(blocks)
@@ -97,7 +97,7 @@ def _refine(days: Floats, weights: Floats, starts: Floats, curves: Floats, round
                     curves[home, hour] = curve[hour]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _deal(
     days: Floats, weights: Floats, home: int, dealt: Floats, worth: Floats, floor: Floats
 ) -> int:
@@ -118,7 +118,7 @@ def _deal(
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _align(curve: Floats, dealt: Floats, offset: int, work: Floats, choices: Bits) -> None:
     """The recursion of `distances._warp`, which here also notes the winner of each minimum."""
     never = spread(np.inf)
@@ -153,7 +153,7 @@ def _align(curve: Floats, dealt: Floats, offset: int, work: Floats, choices: Bit
     store(work, 0, cost)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gather(
     dealt: Floats, offset: int, pull: Floats, used: int, choices: Bits, paths: Bits, sums: Floats
 ) -> None:

@@ -4,11 +4,11 @@ A pair's distance is the same to the bit in any batch. It is NaN if a value is n
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from core.arrays import NO_SHAPE, Floats, Ints
 from core.errors import InputError
+from core.kernels import kernel
 from core.shapes.lanes import LANES, least, load, multiply_add, new_slots, spread, store, subtract
 from core.shapes.threads import over_rows
 
@@ -59,7 +59,7 @@ def as_kernel_input(values: ArrayLike) -> Floats:
     return array if array.flags.writeable else array.copy()
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def band(row: int, length: int) -> tuple[int, int]:
     """The columns of a row, from 1 on, that some whole path passes: about half of them."""
     rows_left = length - 1 - row
@@ -68,7 +68,7 @@ def band(row: int, length: int) -> tuple[int, int]:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _warp(x: Floats, y: Floats, length: int, work: Floats) -> None:
     """Leave in slot 0 of `work` the distances between the curves in the lanes of `x` and `y`.
 
@@ -102,7 +102,7 @@ def _warp(x: Floats, y: Floats, length: int, work: Floats) -> None:
     store(work, 0, multiply_add(cost, spread(0.0), cost))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _deal(curves: Floats, first: int, slots: Floats) -> int:
     """Put the next curves in a lane each, and say how many there were."""
     count = min(LANES, len(curves) - first)
@@ -112,14 +112,14 @@ def _deal(curves: Floats, first: int, slots: Floats) -> int:
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _repeat(curves: Floats, row: int, slots: Floats) -> None:
     """Put one curve in every lane."""
     for hour in range(curves.shape[1]):
         store(slots, hour, spread(curves[row, hour]))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _rows(a: Floats, b: Floats, out: Floats) -> None:
     length = a.shape[1]
     x, y, work = new_slots(length), new_slots(length), new_slots(3 * length)
@@ -131,7 +131,7 @@ def _rows(a: Floats, b: Floats, out: Floats) -> None:
             out[first + lane] = work[lane]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _matrix(a: Floats, b: Floats, out: Floats) -> None:
     length = a.shape[1]
     x, y, work = new_slots(length), new_slots(length), new_slots(3 * length)
@@ -146,7 +146,7 @@ def _matrix(a: Floats, b: Floats, out: Floats) -> None:
                     out[row, first + lane] = work[lane]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _nearest(curves: Floats, prototypes: Floats, index: Ints, distance: Floats) -> None:
     length = curves.shape[1]
     x, y, work = new_slots(length), new_slots(length), new_slots(3 * length)

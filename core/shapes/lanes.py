@@ -3,8 +3,6 @@
 LLVM maps them to whatever registers the machine has. Lanes never mix (but in `total`), so a result
 does not depend on its lane or its neighbours. A *slot* is a run of LANES numbers in a flat array;
 *bits* are an integer with a bit for each lane. Nothing here checks bounds.
-
-numba's cache does not notice edits to this file: delete __pycache__ after making one.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,11 +11,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from core.arrays import Floats
+from core.kernels import kernel
 
 LANES = 32
 _CACHE_LINE = 64
@@ -192,7 +191,7 @@ def total(context: Any, kind: Any) -> Any:
     return types.float32(kind), generate
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def new_slots(count: int) -> Floats:
     """Zeroed slots that start on a cache line, since a load that straddles two costs double."""
     padded = np.zeros(count * LANES + _CACHE_LINE // 4, np.float32)

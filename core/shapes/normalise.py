@@ -3,11 +3,11 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from core.arrays import HOURS, Doubles, Floats
 from core.errors import InputError
+from core.kernels import kernel
 from core.shapes.distances import as_kernel_input
 
 PERIODS = tuple(count for count in range(1, HOURS + 1) if HOURS % count == 0)
@@ -54,7 +54,7 @@ def _spline_matrix(smoothing: float) -> Doubles:
     return np.ascontiguousarray(np.linalg.inv(np.eye(HOURS) + smoothing * roughness), np.float64)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _multiply(days: Floats, matrix: Doubles) -> Floats:
     """Not BLAS, whose rounding depends on the size of the batch."""
     out, sums = np.empty_like(days), np.empty(HOURS)
@@ -70,7 +70,7 @@ def _multiply(days: Floats, matrix: Doubles) -> Floats:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _normalise(raw: Floats, smoothed: Floats) -> Floats:
     out = np.empty_like(smoothed)
     for row in range(len(raw)):

@@ -4,15 +4,15 @@ The medoids are candidates, and their cost is the sum of each judge's distance t
 """
 
 import numpy as np
-from numba import njit
 
 from core.arrays import Doubles, Floats, Ints
+from core.kernels import kernel
 
 # Rows of a standing: each judge's distance to its nearest medoid, and to the next nearest.
 _FIRST, _SECOND = 0, 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def swap_medoids(distances: Floats, medoids: Ints) -> Ints:
     """Swap a medoid for another candidate for as long as that lowers the cost."""
     owner, standing, removal = _rank(distances, medoids)
@@ -28,7 +28,7 @@ def swap_medoids(distances: Floats, medoids: Ints) -> Ints:
     return medoids
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def swap_prices(distances: Floats, medoids: Ints) -> Doubles:
     """Candidates x medoids: the change in cost if the one took the other's place."""
     owner, standing, removal = _rank(distances, medoids)
@@ -38,7 +38,7 @@ def swap_prices(distances: Floats, medoids: Ints) -> Doubles:
     return changes
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _price(row: Floats, owner: Ints, standing: Floats, removal: Doubles, change: Doubles) -> int:
     """Fill `change` for one candidate, in one pass over the judges; return the best to drop."""
     for medoid in range(len(change)):
@@ -58,7 +58,7 @@ def _price(row: Floats, owner: Ints, standing: Floats, removal: Doubles, change:
     return best
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _rank(distances: Floats, medoids: Ints) -> tuple[Ints, Floats, Doubles]:
     """Each judge's medoid and standing; the cost of removing each medoid, then the sums' scale."""
     judges = distances.shape[1]

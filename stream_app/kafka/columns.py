@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 from aiokafka.errors import CorruptRecordException
-from numba import njit
 
 from core.arrays import Flags, Ints
+from core.kernels import kernel
 from stream_app.kafka.batches import Batch, Record
 from stream_app.messages.spans import NULL, Spans
 
@@ -67,7 +67,7 @@ class RecordColumns:
         yield self.take(slice(first, None))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scan(buffer: Flags, heads: Ints) -> Ints | None:
     """Three rows: each record's offset, and its value's start and size. None if malformed."""
     for _, count, size in heads:
@@ -98,7 +98,7 @@ def _scan(buffer: Flags, heads: Ints) -> Ints | None:
     return columns
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _varint(buffer: Flags, at: int) -> tuple[int, int]:
     """A zigzag number, and where it ends."""
     bits = 0

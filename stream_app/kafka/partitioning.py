@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from core.arrays import Flags, Ints
+from core.kernels import kernel
 
 _SEED, _MULTIPLIER, _WORD = 0x9747B28C, 0x5BD1E995, 0xFFFFFFFF
 
@@ -16,7 +16,7 @@ def partitions_of(meters: Sequence[str], partitions: int) -> Ints:
     return _murmur2(joined, len(meters)) % partitions
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _murmur2(joined: Flags, keys: int) -> Ints:
     hashes = np.empty(keys, np.int64)
     at = 0

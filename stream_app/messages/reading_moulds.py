@@ -7,10 +7,10 @@ is parsed once, and this compiled scan, which knows next to nothing of JSON, doe
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from core.arrays import Doubles, Flags, Ints, Mask
 from core.fleet.readings import MAX_KWH, MAX_METER_ID_LENGTH
+from core.kernels import kernel
 from stream_app.messages.spans import Spans
 
 METER_MARK, KWH_MARK = b"\x01", b"\x02"
@@ -48,7 +48,7 @@ def cut(values: Spans, max_bytes: int) -> Cuts:
     return Cuts(*_cut(np.frombuffer(values.buffer, np.uint8), values.starts, sizes))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _cut(text: Flags, firsts: Ints, sizes: Ints) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
     mould_of, kwh = np.full(len(sizes), NO_MOULD), np.zeros(len(sizes))
     meters, moulds = np.empty(sizes.sum() + len(sizes), np.uint8), np.empty(sizes.sum(), np.uint8)
@@ -86,7 +86,7 @@ def _cut(text: Flags, firsts: Ints, sizes: Ints) -> tuple[Ints, Doubles, Flags, 
     return mould_of, kwh, meters[:written], moulds, starts
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _fit(
     text: Flags, at: int, end: int, moulds: Flags, mould_start: int, mould_end: int
 ) -> tuple[int, int, float]:
@@ -107,7 +107,7 @@ def _fit(
     return (meter_start, meter_end, kwh) if at and at == end else (0, 0, 0.0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _take_mould(text: Flags, at: int, end: int, mould: Flags) -> tuple[int, int, float, int, int]:
     """Write the text's mould. Returns as `_fit` does, and then the mould's length and hash."""
     meter_start = _after_key(text, at, end, _METER_KEY) + 1
@@ -131,7 +131,7 @@ def _take_mould(text: Flags, at: int, end: int, mould: Flags) -> tuple[int, int,
     return (meter_start, meter_end, kwh, length, digest) if is_whole else (0, 0, 0.0, 0, 0)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _meter_end(text: Flags, start: int, end: int) -> int:
     """Only of an id that needs no unescaping, trimming or normalising. 0 for any other."""
     at = start
@@ -145,7 +145,7 @@ def _meter_end(text: Flags, start: int, end: int) -> int:
     return at if text[start] != _SPACE and text[at - 1] != _SPACE else 0
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _number_end(text: Flags, start: int, end: int) -> tuple[int, float]:
     """Only of a plain decimal within the limit, with its value. Zeros for any other."""
     first = at = start + (start < end and text[start] == _MINUS)
@@ -168,7 +168,7 @@ def _number_end(text: Flags, start: int, end: int) -> tuple[int, float]:
     return at, -digits / scale if first > start else digits / scale
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _after_key(text: Flags, start: int, end: int, key: Flags) -> int:
     """Where the value after the first such key starts; `end` if there is none."""
     for at in range(start, end - len(key)):
@@ -180,7 +180,7 @@ def _after_key(text: Flags, start: int, end: int, key: Flags) -> int:
     return end
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _same(one: Flags, other: Flags) -> bool:
     if len(one) != len(other):
         return False

@@ -11,10 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 import orjson
-from numba import njit
 from numpy.typing import NDArray
 
 from core.arrays import Doubles, Flags, Ints
+from core.kernels import kernel
 
 DECIMALS = 4
 """Of a kWh: a tenth of a watt-hour."""
@@ -95,7 +95,7 @@ def fill(form: Any, count: int) -> list[bytes]:
     return [view[start:end].tobytes() for start, end in pairwise(bounds.tolist())]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill(stencil: Flags, numbers: Doubles, texts: Flags, text_bounds: Ints) -> tuple[Flags, Ints]:
     """The messages end to end, and where they meet. `texts` runs column by column."""
     count = len(numbers)
@@ -119,7 +119,7 @@ def _fill(stencil: Flags, numbers: Doubles, texts: Flags, text_bounds: Ints) -> 
     return out, bounds
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _write_decimal(value: float, out: Flags, at: int) -> int:
     """Returns where the number ends."""
     size, exponent = abs(value), 0
@@ -146,7 +146,7 @@ def _write_decimal(value: float, out: Flags, at: int) -> int:
     return at
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _write_whole(value: int, out: Flags, at: int) -> int:
     last, rest = at, value
     while rest >= 10:
