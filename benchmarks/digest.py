@@ -9,11 +9,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
-from core.fleet.days import tabulate_days
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
-from core.fleet.results import Step
 from core.forecast.training import TrainSettings, train
+from core.meters.days import tabulate_days
+from core.meters.readings import Readings
+from core.meters.results import Step
 from core.pld.decomposer import Decomposer
 from core.response.events import Window
 from stream_app.jobs.simulator import simulate

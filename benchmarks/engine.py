@@ -13,12 +13,12 @@ from dataclasses import replace
 import numba
 import numpy as np
 
-from core.fleet.days import tabulate_days
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
 from core.fleet.settings import EngineSettings
 from core.forecast.methods import METHODS
 from core.forecast.training import TrainSettings, train
+from core.meters.days import tabulate_days
+from core.meters.readings import Readings
 from stream_app.jobs.simulator import simulate
 
 SETTINGS = EngineSettings()

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.response_accuracy import ZONES, read_year
-from core.fleet.days import tabulate_days
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
+from core.meters.days import tabulate_days
+from core.meters.readings import Readings
 from stream_app.worker.digest import Digest
 from stream_app.worker.web.outlook import outlook
 

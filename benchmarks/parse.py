@@ -12,8 +12,8 @@ import numpy as np
 import orjson
 
 from core.fleet.intervals import assemble_hours
-from core.fleet.readings import EXPORT, IMPORT, REGISTER, Readings
 from core.fleet.store import MemoryStore
+from core.meters.readings import EXPORT, IMPORT, REGISTER, Readings
 from stream_app.messages.readings import ReadingParser, encode_readings
 
 METERS = [f"M{number:07}" for number in range(2000)]

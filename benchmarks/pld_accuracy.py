@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Doubles
-from core.fleet.days import FleetDays, tabulate_days
+from core.meters.days import FleetDays, tabulate_days
 from core.pld.columns import WINDOW_DAYS, ColumnForecaster
 from core.pld.decomposer import Decomposer
 from core.pld.devices import BASE, Device
@@ -84,10 +84,10 @@ def _estimates(whole: Submeters, half: int) -> Iterator[tuple[str, Doubles]]:
 
 def next_day_errors(training: FleetDays, days: FleetDays) -> dict[str, float]:
     """Median |predicted - observed|_F / |observed|_F of sparse usage matrices, every fifth day."""
-    from core.fleet.calendar import rest_days
     from core.forecast.interface import Windows
     from core.forecast.methods import make_forecaster
     from core.forecast.training import TrainSettings, train
+    from core.meters.calendar import rest_days
 
     sparse = Decomposer("sparse")
     columns = ColumnForecaster.fit(training, sparse)

@@ -14,15 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Doubles
-from core.fleet.calendar import rest_days
-from core.fleet.clock import day_date, locate
-from core.fleet.days import FleetDays, tabulate_days
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
-from core.fleet.real_days import real_days
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
+from core.meters.calendar import rest_days
+from core.meters.clock import day_date, locate
+from core.meters.days import FleetDays, tabulate_days
+from core.meters.readings import Readings
+from core.meters.real_days import real_days
 from core.response.assessment import assess_event
 from core.response.baseline import BaselineRule
 from core.response.candidates import Candidates

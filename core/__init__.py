@@ -13,15 +13,15 @@ if TYPE_CHECKING:
     from core.evaluation.measures import dtwe as dtwe
     from core.evaluation.study.run import run_study as run_study
     from core.evaluation.study.settings import StudySettings as StudySettings
-    from core.fleet.days import FleetDays as FleetDays
-    from core.fleet.days import tabulate_days as tabulate_days
     from core.fleet.engine import Engine as Engine
-    from core.fleet.readings import Readings as Readings
     from core.fleet.settings import EngineSettings as EngineSettings
     from core.forecast.markov import transition_counts as transition_counts
     from core.forecast.model import Model as Model
     from core.forecast.train_settings import TrainSettings as TrainSettings
     from core.forecast.training import train as train
+    from core.meters.days import FleetDays as FleetDays
+    from core.meters.days import tabulate_days as tabulate_days
+    from core.meters.readings import Readings as Readings
     from core.pld.bounds import ErrorBounds as ErrorBounds
     from core.pld.columns import ColumnForecaster as ColumnForecaster
     from core.pld.decomposer import Decomposer as Decomposer
@@ -44,10 +44,10 @@ _MODULE_OF = {
     "dtwe": "evaluation.measures",
     "run_study": "evaluation.study.run",
     "StudySettings": "evaluation.study.settings",
-    "FleetDays": "fleet.days",
-    "tabulate_days": "fleet.days",
+    "FleetDays": "meters.days",
+    "tabulate_days": "meters.days",
     "Engine": "fleet.engine",
-    "Readings": "fleet.readings",
+    "Readings": "meters.readings",
     "EngineSettings": "fleet.settings",
     "transition_counts": "forecast.markov",
     "Model": "forecast.model",

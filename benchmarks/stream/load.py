@@ -11,7 +11,7 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from core.arrays import HOURS
-from core.fleet.clock import day_number, format_instant
+from core.meters.clock import day_number, format_instant
 from stream_app.jobs.simulator import fleet_runs, meter_ids
 
 PARTITIONS = 8

@@ -11,15 +11,15 @@ from core.arrays import HOURS, Floats, Ints, Mask
 from core.errors import InputError
 from core.evaluation.backtest_tally import Figures, Tally
 from core.evaluation.peers import BASELINE, PEERS, WEEK, Prediction, peer_predictions
-from core.fleet.clock import day_date
-from core.fleet.days import FleetDays, tabulate_days
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
-from core.fleet.results import Step
 from core.fleet.settings import EngineSettings
 from core.forecast.methods import METHODS
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
+from core.meters.clock import day_date
+from core.meters.days import FleetDays, tabulate_days
+from core.meters.readings import Readings
+from core.meters.results import Step
 from core.progress import Progress, no_progress
 
 SCHEMA = 1

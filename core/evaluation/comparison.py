@@ -4,13 +4,13 @@ import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats
 from core.evaluation.measures import dtwe, pinball_loss, squared_error
-from core.fleet.days import FleetDays
 from core.forecast.features import MEMORY_DAYS
 from core.forecast.interface import Curves
 from core.forecast.methods import make_forecaster
 from core.forecast.model import Model
 from core.forecast.profile import ProfileForecaster
 from core.forecast.windows import windows_before
+from core.meters.days import FleetDays
 
 MAX_SCORED_DAYS = 100_000
 _BATCH = 2048

@@ -7,7 +7,6 @@ import numpy as np
 
 from core.arrays import Codes, Floats, Ints, Mask
 from core.fleet import gather
-from core.fleet.clock import day_at
 from core.fleet.gather import Records
 from core.fleet.histories import Histories, history_key
 from core.fleet.history_records import UNENCODED
@@ -15,13 +14,14 @@ from core.fleet.intake import refusals_of, take_in
 from core.fleet.intervals import forget_intervals
 from core.fleet.issuing import Issuer, event_days
 from core.fleet.open_days import OpenDays
-from core.fleet.readings import Readings
-from core.fleet.results import ClosedDays, Forecasts, Step
 from core.fleet.rezoning import move_hours
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore, Store
 from core.fleet.views import closed_days, standing_forecasts
 from core.forecast.model import Model
+from core.meters.clock import day_at
+from core.meters.readings import Readings
+from core.meters.results import ClosedDays, Forecasts, Step
 from core.response.events import Called
 
 STEP_HOMES = 512

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import HOURS, Flags, Floats, Ints, Mask
-from core.fleet.clock import NO_SLOT, SLOTS
-from core.fleet.days import MIN_HOURS
-from core.fleet.readings import ESTIMATED, OVERRIDE
 from core.kernels import kernel
+from core.meters.clock import NO_SLOT, SLOTS
+from core.meters.days import MIN_HOURS
+from core.meters.readings import ESTIMATED, OVERRIDE
 
 NEVER = -(2**30)
 """The day of a home that has had no reading."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from core.arrays import Ints
 from core.fleet import gather
-from core.fleet.clock import format_instant, locate
 from core.fleet.gather import HOUR, Records
 from core.fleet.intervals import assemble_hours
 from core.fleet.open_days import OpenDays
-from core.fleet.readings import NEEDS_ASSEMBLY, Readings, Refusal
 from core.fleet.settings import EngineSettings
 from core.fleet.store import Store
+from core.meters.clock import format_instant, locate
+from core.meters.readings import NEEDS_ASSEMBLY, Readings, Refusal
 
 EARLIER_BATCH = -1
 """The origin of a reading that was held over from an earlier call."""

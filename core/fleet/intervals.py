@@ -7,7 +7,6 @@ from itertools import chain
 
 import numpy as np
 
-from core.fleet.clock import format_instant
 from core.fleet.intervals_pages import (
     INDEX,
     PAGES_APART,
@@ -36,7 +35,9 @@ from core.fleet.intervals_rules import (
     pick_occurrence,
     second_occurrence,
 )
-from core.fleet.readings import (
+from core.fleet.store import Store
+from core.meters.clock import format_instant
+from core.meters.readings import (
     AMBIGUOUS,
     ESTIMATED,
     EXPORT,
@@ -46,7 +47,6 @@ from core.fleet.readings import (
     Readings,
     Refusal,
 )
-from core.fleet.store import Store
 
 _FAULTS = {
     "misaligned": "does not start on a multiple of {minutes} minutes in {zone}",

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
 
-from core.fleet.clock import find_zone
-from core.fleet.readings import EXPORT, IMPORT, REGISTER
+from core.meters.clock import find_zone
+from core.meters.readings import EXPORT, IMPORT, REGISTER
 
 # A value replaces one of the same or a lower rank.
 GAP, ESTIMATE, ACTUAL = 0, 1, 2

@@ -3,17 +3,17 @@
 import numpy as np
 
 from core.arrays import NO_SHAPE, Codes, Flags, Floats, Ints, Mask
-from core.fleet.calendar import rest_days
-from core.fleet.clock import clock_changes
-from core.fleet.days import FILLED, UNUSABLE, WHOLE, model_windows
 from core.fleet.histories import Histories
 from core.fleet.history_records import UNENCODED, Layout
-from core.fleet.results import Scores
 from core.fleet.scoring import baseline_errors, score_newest
 from core.fleet.settings import EngineSettings
 from core.forecast.interface import Windows
 from core.forecast.methods import make_forecaster
 from core.forecast.model import Model
+from core.meters.calendar import rest_days
+from core.meters.clock import clock_changes
+from core.meters.days import FILLED, UNUSABLE, WHOLE, model_windows
+from core.meters.results import Scores
 from core.response.events import Called
 
 SHORT_HISTORY_DAYS = 7

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import HOURS, Floats, Ints
-from core.fleet.clock import SLOTS
 from core.kernels import kernel
+from core.meters.clock import SLOTS
 
 Words = NDArray[np.int16]
 Marks = NDArray[np.uint32]

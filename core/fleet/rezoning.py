@@ -3,8 +3,8 @@
 import numpy as np
 
 from core.arrays import Floats
-from core.fleet.clock import NO_SLOT, local_day, locate
 from core.fleet.gather import Records
+from core.meters.clock import NO_SLOT, local_day, locate
 
 
 def move_hours(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from core.arrays import HOURS, Floats, Ints, Mask
-from core.fleet.results import Scores
 from core.kernels import kernel
+from core.meters.results import Scores
 
 BASELINE_DAYS = 7
 RECENT_DAYS = 14

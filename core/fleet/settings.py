@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from core.errors import InputError
-from core.fleet.calendar import public_holidays
-from core.fleet.clock import find_zone
 from core.forecast.interface import MAX_HORIZON_DAYS
+from core.meters.calendar import public_holidays
+from core.meters.clock import find_zone
 
 LIMITS = {"history_days": (56, 730), "horizon_days": (1, MAX_HORIZON_DAYS), "grace_hours": (0, 20)}
 

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from core.arrays import Mask
-from core.fleet.clock import local_day
 from core.fleet.histories import Histories
-from core.fleet.results import ClosedDays, Forecasts
+from core.meters.clock import local_day
+from core.meters.results import ClosedDays, Forecasts
 
 
 def standing_forecasts(homes: Histories) -> list[Forecasts]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from core.arrays import HOURS, Codes, Doubles, Floats, Ints
-from core.fleet.days import FleetDays
 from core.forecast.daily_inputs import DAILY
 from core.forecast.features import MEMORY_DAYS, describe
 from core.forecast.hourly_inputs import HOURLY, ROUGH
@@ -12,6 +11,7 @@ from core.forecast.network import Network
 from core.forecast.network_fitting import Examples, fit_network
 from core.forecast.train_settings import TrainSettings
 from core.forecast.windows import windows_before
+from core.meters.days import FleetDays
 from core.progress import Progress
 
 MAX_EXAMPLES = 45_000

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from core.errors import InputError
-from core.fleet.calendar import public_holidays
+from core.meters.calendar import public_holidays
 from core.shapes.kmedoids import MAX_CLUSTERS, check_clusters
 from core.shapes.normalise import check_periods, check_smoothing
 

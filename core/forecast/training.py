@@ -4,12 +4,12 @@ import numpy as np
 
 from core.arrays import HOURS
 from core.errors import InputError
-from core.fleet.calendar import rest_days
-from core.fleet.days import MIN_HOURS, FleetDays
 from core.forecast.blend_training import train_blend
 from core.forecast.markov import fleet_frequencies
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
+from core.meters.calendar import rest_days
+from core.meters.days import MIN_HOURS, FleetDays
 from core.progress import Progress, no_progress
 from core.shapes.codebook import fit_codebook
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from core.arrays import NO_SHAPE, Codes, Ints
-from core.fleet.calendar import rest_days
-from core.fleet.days import FleetDays
 from core.forecast.features import MEMORY_DAYS
 from core.forecast.interface import Windows
+from core.meters.calendar import rest_days
+from core.meters.days import FleetDays
 
 
 def for_kernels(windows: Windows) -> Windows:

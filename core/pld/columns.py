@@ -11,11 +11,11 @@ import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats, Ints
 from core.errors import InputError
-from core.fleet.calendar import rest_days
-from core.fleet.days import MIN_HOURS, FleetDays
 from core.forecast.markov import fleet_frequencies, likeliest_paths
 from core.forecast.scaling import BETA, scaled_prototypes
 from core.forecast.train_settings import TrainSettings
+from core.meters.calendar import rest_days
+from core.meters.days import MIN_HOURS, FleetDays
 from core.pld.decomposer import Decomposer
 from core.progress import Progress, no_progress
 from core.shapes.codebook import Codebook, fit_codebook

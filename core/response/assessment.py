@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats
-from core.fleet.calendar import rest_days
-from core.fleet.clock import local_day
-from core.fleet.results import ClosedDays
+from core.meters.calendar import rest_days
+from core.meters.clock import local_day
+from core.meters.results import ClosedDays
 from core.response.baseline import BaselineRule, Baselines, high_x_of_y
 from core.response.events import Event
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core.arrays import HOURS, NO_SHAPE, Codes, Doubles, Flags, Ints
-from core.fleet.clock import local_day
-from core.fleet.results import Forecasts
+from core.meters.clock import local_day
+from core.meters.results import Forecasts
 from core.response.events import Window
 
 HOUR_CORRELATION = 0.3

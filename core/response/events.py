@@ -10,8 +10,8 @@ import numpy as np
 
 from core.arrays import HOURS
 from core.errors import InputError
-from core.fleet.clock import day_at, day_number
-from core.fleet.readings import MAX_METER_ID_LENGTH, Readings
+from core.meters.clock import day_at, day_number
+from core.meters.readings import MAX_METER_ID_LENGTH, Readings
 
 Called = Mapping[int, Set[str]]
 """The meters called on each day, by day number."""

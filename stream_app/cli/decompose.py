@@ -63,7 +63,7 @@ def decompose(
     if fit:
         _fit(files, out, submeter, reading)
         return
-    from core.fleet.days import MIN_HOURS
+    from core.meters.days import MIN_HOURS
     from stream_app.files.hours import read_hours
     from stream_app.jobs.decomposing import write_next_day, write_observed
 

@@ -11,8 +11,8 @@ from click.core import ParameterSource
 from rich.console import Console
 
 from core.errors import OperationError
-from core.fleet.readings import Readings
 from core.fleet.settings import EngineSettings
+from core.meters.readings import Readings
 from stream_app.cli.console import progress_bars, say
 from stream_app.cli.engine_options import engine_options
 from stream_app.cli.file_options import FileOptions, file_options

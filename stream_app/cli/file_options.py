@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from core.errors import InputError
-from core.fleet.clock import find_zone
+from core.meters.clock import find_zone
 from stream_app.cli.options import checked_by, timezone_option
 from stream_app.cli.settings import option_group
 from stream_app.files.options import COLUMN_ROLES, FileOptions

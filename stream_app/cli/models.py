@@ -6,8 +6,8 @@ import click
 import orjson
 
 from core.errors import InputError
-from core.fleet.clock import format_instant
 from core.forecast.model import Model
+from core.meters.clock import format_instant
 from stream_app.cli.console import open_output, out_option, say
 from stream_app.cli.kafka_options import kafka_options
 from stream_app.cli.options import existing_file

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from core.errors import InputError
-from core.fleet.calendar import public_holidays
-from core.fleet.clock import find_zone
+from core.meters.calendar import public_holidays
+from core.meters.clock import find_zone
 
 MAX_SECRET_BYTES = 4096
 

@@ -10,7 +10,7 @@ from typing import BinaryIO, cast
 import click
 
 from core.arrays import HOURS
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from core.progress import Progress
 from stream_app.cli.console import open_output, out_option, progress_bars
 from stream_app.cli.options import seed_option, timezone_option

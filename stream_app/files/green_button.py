@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from core.fleet.readings import ESTIMATED, REGISTER
+from core.meters.readings import ESTIMATED, REGISTER
 from stream_app.files.intake import Intake
 from stream_app.files.sources import NotMeterData
 from stream_app.messages.reading_types import (

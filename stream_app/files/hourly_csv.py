@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import polars as pl
 
-from core.fleet.readings import ESTIMATED, Readings
+from core.meters.readings import ESTIMATED, Readings
 
 HEADINGS = ["meter_id", "timestamp", "kwh", "quality"]
 # Spreadsheets run a cell that starts with one of the first four. The readers drop one apostrophe,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from core.errors import InputError
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from core.progress import Progress, no_progress
 from stream_app.files.intake import Intake
 from stream_app.files.options import FileOptions

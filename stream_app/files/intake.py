@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from core.arrays import Ints, Mask
 from core.errors import InputError
-from core.fleet.readings import MAX_KWH, REGISTER
+from core.meters.readings import MAX_KWH, REGISTER
 from stream_app.files.options import FileOptions
 from stream_app.files.spool import Records, Spool, records_of
 from stream_app.files.summary import Summary

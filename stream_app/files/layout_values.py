@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from core.errors import InputError
-from core.fleet.readings import EXPORT, IMPORT
+from core.meters.readings import EXPORT, IMPORT
 from stream_app.files import vocabulary as known
 from stream_app.files.options import FileOptions
 from stream_app.files.sources import NotMeterData

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 
 from core.arrays import Doubles, Flags
-from core.fleet.readings import ESTIMATED
+from core.meters.readings import ESTIMATED
 from stream_app.files.intake import Intake
 from stream_app.files.tables import Table, trimmed
 from stream_app.files.vocabulary import channel_of, meter_text, unit_in

@@ -20,7 +20,7 @@ from core.fleet.intervals_rules import (
     pick_occurrence,
     second_occurrence,
 )
-from core.fleet.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, REGISTER
+from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, REGISTER
 from stream_app.files.intake import ROW, Intake
 from stream_app.files.spool import Records, records_of
 from stream_app.files.summary import Summary

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from core.errors import InputError
-from core.fleet.clock import day_number, find_zone
+from core.meters.clock import day_number, find_zone
 
 ORDERS = ("dmy", "mdy", "ymd")
 DAY = 86_400

@@ -8,7 +8,7 @@ import polars as pl
 
 from core.arrays import HOURS
 from core.errors import InputError
-from core.fleet.readings import MAX_KWH
+from core.meters.readings import MAX_KWH
 from core.pld.fitting import Submeters
 from stream_app.files.unicode_text import read_text
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.fleet.clock import format_instant
+from core.meters.clock import format_instant
 
 LINES_SHOWN = 20
 KINDS_SHOWN = 30

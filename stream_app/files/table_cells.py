@@ -8,7 +8,7 @@ import polars as pl
 
 from core.arrays import Doubles, Ints, Mask
 from core.errors import InputError
-from core.fleet.clock import day_date
+from core.meters.clock import day_date
 from stream_app.files import vocabulary as known
 from stream_app.files.intake import Intake
 from stream_app.files.layout import Layout

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from core.fleet.readings import EXPORT, IMPORT
+from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.intake import Intake
 from stream_app.files.layout import Layout
 from stream_app.files.spool import Records

@@ -10,7 +10,7 @@ import polars as pl
 from core.arrays import Ints, Mask
 from core.errors import InputError
 from core.fleet.intervals_rules import ESTIMATE, GAP
-from core.fleet.readings import ESTIMATED, REGISTER
+from core.meters.readings import ESTIMATED, REGISTER
 from stream_app.files import vocabulary as known
 from stream_app.files.intake import Intake
 from stream_app.files.layout import Layout, find_layout

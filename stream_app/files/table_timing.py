@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from core.arrays import Doubles, Ints, Mask
-from core.fleet.clock import find_zone
 from core.fleet.intervals_rules import utc_offset
-from core.fleet.readings import AMBIGUOUS
+from core.meters.clock import find_zone
+from core.meters.readings import AMBIGUOUS
 from stream_app.files import vocabulary as known
 from stream_app.files.hourly_csv import HEADINGS
 from stream_app.files.intake import Intake

@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import HOURS, Floats
 from core.errors import InputError
-from core.fleet.clock import day_date, local_day
+from core.meters.clock import day_date, local_day
 from stream_app.files.numbers import BLANKS
 from stream_app.files.unicode_text import read_text
 from stream_app.messages.reading_fields import BadReading, parse_stamp

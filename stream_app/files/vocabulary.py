@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from core.fleet.intervals_rules import ACTUAL, ESTIMATE, GAP
-from core.fleet.readings import EXPORT, IMPORT
+from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.stamps import plain
 from stream_app.files.tables import trimmed
 from stream_app.messages.reading_fields import BadReading

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from core.errors import InputError
-from core.fleet.clock import local_day
-from core.fleet.readings import Readings
+from core.meters.clock import local_day
+from core.meters.readings import Readings
 from core.progress import Progress, no_progress
 from stream_app.kafka.batches import Record
 from stream_app.kafka.client import read_blocks

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from core.errors import InputError
-from core.fleet.days import FleetDays, tabulate_days
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
+from core.meters.days import FleetDays, tabulate_days
+from core.meters.readings import Readings
 from core.pld.decomposer import Decomposer
 from core.progress import Progress
 from stream_app.jobs.broker import BrokerUnavailable, LocalBroker

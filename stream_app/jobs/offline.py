@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from core.pld.decomposer import Decomposer
 from stream_app.messages.forecasts import encode_forecasts
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.kafka.client import Addressed, publish_addressed
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.partitioning import partitions_of

@@ -8,8 +8,8 @@ import numpy as np
 import orjson
 
 from core.errors import InputError
-from core.fleet.clock import day_date
-from core.fleet.results import ClosedDays
+from core.meters.clock import day_date
+from core.meters.results import ClosedDays
 from core.progress import Progress
 from core.response.candidates import Candidates
 from core.response.events import Event, Window

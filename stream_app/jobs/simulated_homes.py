@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import HOURS, Doubles
-from core.fleet.calendar import rest_days
-from core.fleet.clock import day_date
+from core.meters.calendar import rest_days
+from core.meters.clock import day_date
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import BinaryIO
 import numpy as np
 
 from core.errors import InputError
-from core.fleet.clock import day_number, format_instant, local_day
-from core.fleet.readings import Readings
+from core.meters.clock import day_number, format_instant, local_day
+from core.meters.readings import Readings
 from stream_app.jobs.simulated_homes import SimulatedHomes
 
 LAST_DAY = date(2024, 9, 30)

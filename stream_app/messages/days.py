@@ -8,9 +8,9 @@ import orjson
 
 from core.arrays import Doubles
 from core.errors import InputError
-from core.fleet.clock import day_date, day_number, format_instant, local_day
-from core.fleet.readings import MAX_KWH
-from core.fleet.results import ClosedDays
+from core.meters.clock import day_date, day_number, format_instant, local_day
+from core.meters.readings import MAX_KWH
+from core.meters.results import ClosedDays
 from stream_app.messages.stencils import Texts, fill
 
 SCHEMA = 1

@@ -8,9 +8,9 @@ import orjson
 from numpy.typing import NDArray
 
 from core.arrays import Floats
-from core.fleet.clock import day_date, format_instant, local_day
-from core.fleet.results import Forecasts, warning_codes
 from core.forecast.interface import QUANTILE_LEVELS
+from core.meters.clock import day_date, format_instant, local_day
+from core.meters.results import Forecasts, warning_codes
 from core.pld.decomposer import Decomposer
 from stream_app.messages.stencils import DECIMALS, Decimals, Texts, fill
 

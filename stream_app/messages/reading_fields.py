@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from core.errors import InputError
-from core.fleet.clock import find_zone
-from core.fleet.readings import AMBIGUOUS, MAX_KWH, MAX_METER_ID_LENGTH, REGISTER
+from core.meters.clock import find_zone
+from core.meters.readings import AMBIGUOUS, MAX_KWH, MAX_METER_ID_LENGTH, REGISTER
 
 INTERVALS = (5, 10, 15, 30, 60)
 MAX_REGISTER_KWH = 1e12

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from core.fleet.readings import ESTIMATED
+from core.meters.readings import ESTIMATED
 from stream_app.messages.reading_fields import (
     BadReading,
     check_kwh,

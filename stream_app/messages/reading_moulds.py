@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Doubles, Flags, Ints, Mask
-from core.fleet.readings import MAX_KWH, MAX_METER_ID_LENGTH
 from core.kernels import kernel
+from core.meters.readings import MAX_KWH, MAX_METER_ID_LENGTH
 from stream_app.messages.spans import Spans
 
 METER_MARK, KWH_MARK = b"\x01", b"\x02"

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.fleet.readings import Readings, Refusal
+from core.meters.readings import Readings, Refusal
 from stream_app.messages.reading_fields import BadReading
 
 MAX_REFUSALS_PER_MESSAGE = 1000

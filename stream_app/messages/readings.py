@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from core.fleet.clock import find_zone, format_instant
-from core.fleet.readings import (
+from core.meters.clock import find_zone, format_instant
+from core.meters.readings import (
     AMBIGUOUS,
     ESTIMATED,
     EXPORT,

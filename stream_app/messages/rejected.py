@@ -2,7 +2,7 @@
 
 import orjson
 
-from core.fleet.readings import Refusal
+from core.meters.readings import Refusal
 
 SCHEMA = 1
 MAX_QUOTED_BYTES = 1024

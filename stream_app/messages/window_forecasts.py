@@ -7,9 +7,9 @@ from typing import Any
 
 from core.arrays import NO_SHAPE
 from core.errors import InputError
-from core.fleet.clock import day_number, local_day
-from core.fleet.readings import MAX_KWH
-from core.fleet.results import WARNINGS
+from core.meters.clock import day_number, local_day
+from core.meters.readings import MAX_KWH
+from core.meters.results import WARNINGS
 from core.response.candidates import Candidates, middle_period, window_spread
 from core.response.events import Window
 from stream_app.messages.forecasts import SCHEMA

@@ -9,9 +9,9 @@ from core.arrays import HOURS, Mask
 from core.evaluation.backtest import Backtest
 from core.evaluation.backtest_tally import COMPARED, Figures
 from core.evaluation.peers import BASELINE, WEEK
-from core.fleet.clock import day_date
 from core.forecast.interface import QUANTILE_LEVELS
 from core.forecast.methods import METHODS
+from core.meters.clock import day_date
 from stream_app.reports import page
 from stream_app.reports.plots import COLOURS, INK, plot
 

@@ -12,8 +12,8 @@ from rich.text import Text
 
 from core.arrays import HOURS, Floats
 from core.errors import InputError
-from core.fleet.clock import day_number
-from core.fleet.days import FleetDays
+from core.meters.clock import day_number
+from core.meters.days import FleetDays
 
 _BAR_WIDTH = 32
 

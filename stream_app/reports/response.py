@@ -12,8 +12,8 @@ import numpy as np
 import orjson
 
 from core.arrays import NO_SHAPE, Doubles
-from core.fleet.clock import day_date
-from core.fleet.results import warning_codes
+from core.meters.clock import day_date
+from core.meters.results import warning_codes
 from core.response.assessment import Assessment
 from core.response.events import Window
 from core.response.targeting import Choice

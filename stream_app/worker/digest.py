@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import NO_SHAPE, Ints
-from core.fleet.clock import local_day
 from core.fleet.engine import Engine
 from core.fleet.gather import Records
-from core.fleet.results import WARNINGS, ClosedDays, Forecasts, Step
 from core.forecast.train_settings import MAX_CLUSTERS, TrainSettings
+from core.meters.clock import local_day
+from core.meters.results import WARNINGS, ClosedDays, Forecasts, Step
 from core.response.candidates import Candidates, middle_period, window_spread
 from core.response.events import Window
 from stream_app.worker.ledger import CURVE, Group, Kind, Ledger, Sums, grown, pack, unpack

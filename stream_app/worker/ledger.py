@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.arrays import Doubles, Floats, Ints
-from core.fleet.clock import SLOTS
 from core.fleet.gather import Records
+from core.meters.clock import SLOTS
 
 CURVE = np.dtype([("step", "<f4"), ("steps", "<i2", SLOTS)])
 """A day's real hours in half the room of floats, each to within 1/64,000 of the largest."""

@@ -16,8 +16,8 @@ from prometheus_client import (
 
 from core.arrays import HOURS, Doubles
 from core.fleet import intake
-from core.fleet.results import WARNINGS, Scores
 from core.forecast.methods import METHODS
+from core.meters.results import WARNINGS, Scores
 from stream_app.messages import readings
 from stream_app.messages.models import ReclusterRun
 from stream_app.worker.outbox import Outbox

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from core.fleet.results import Scores
+from core.meters.results import Scores
 from stream_app.kafka.records import Outgoing
 
 

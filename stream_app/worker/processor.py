@@ -10,8 +10,8 @@ import numpy as np
 from core.arrays import Ints
 from core.fleet.engine import Engine
 from core.fleet.intake import EARLIER_BATCH
-from core.fleet.readings import Readings, Refusal
-from core.fleet.results import Step, warning_codes
+from core.meters.readings import Readings, Refusal
+from core.meters.results import Step, warning_codes
 from core.pld.decomposer import Decomposer
 from stream_app.kafka.cluster import Topics
 from stream_app.kafka.columns import RecordColumns

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from core.fleet.clock import local_day
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
+from core.meters.clock import local_day
+from core.meters.readings import Readings
 from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.readings import encode_readings

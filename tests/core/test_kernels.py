@@ -66,5 +66,5 @@ values = [form % (meter, 1 if meter < 90 else 50) for meter in range(100)]
 print(len(ReadingParser("UTC").parse(values, 2e9)[0]))
 """
     assert run(tmp_path, script) == ["100"]
-    edit(tmp_path / "core/fleet/readings.py", "MAX_KWH = 100_000.0", "MAX_KWH = 10.0")
+    edit(tmp_path / "core/meters/readings.py", "MAX_KWH = 100_000.0", "MAX_KWH = 10.0")
     assert run(tmp_path, script) == ["90"]

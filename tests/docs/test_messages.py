@@ -13,8 +13,8 @@ from jsonschema import Draft202012Validator
 
 from core.errors import InputError
 from core.fleet.engine import Engine
-from core.fleet.readings import ESTIMATED, EXPORT, REGISTER, Readings
 from core.fleet.settings import EngineSettings
+from core.meters.readings import ESTIMATED, EXPORT, REGISTER, Readings
 from core.pld.decomposer import ESTIMATORS, Decomposer
 from core.response.events import Event, Window
 from stream_app.jobs.model_registry import publish_model, record_run

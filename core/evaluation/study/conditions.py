@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from core.arrays import HOURS, Floats, Ints, Mask
 from core.errors import InputError
 from core.evaluation.study.settings import PAPER_DAYS, StudySettings
-from core.fleet.calendar import rest_days
-from core.fleet.clock import day_date, day_number
-from core.fleet.days import MIN_HOURS, FleetDays
+from core.meters.calendar import rest_days
+from core.meters.clock import day_date, day_number
+from core.meters.days import MIN_HOURS, FleetDays
 from core.shapes.normalise import smooth
 
 MIN_DAYS, MIN_HOMES, MAX_HOMES = 14, 2, 1000

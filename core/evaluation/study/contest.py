@@ -16,7 +16,7 @@ from core.evaluation.study.rivals import WEEK, Case, Rival, Setting, rivals
 from core.evaluation.study.selection import Choice, DtwMarkov
 from core.evaluation.study.settings import PAPER_CLUSTERS, PAPER_DAYS, PAPER_PERIODS, StudySettings
 from core.evaluation.study.trials import Trials, earlier_days_only
-from core.fleet.clock import day_date
+from core.meters.clock import day_date
 from core.progress import Progress
 from core.shapes.threads import default_threads
 

@@ -9,8 +9,8 @@ from core.evaluation.study.conditions import Condition, in_use
 from core.evaluation.study.contest import Example
 from core.evaluation.study.settings import StudySettings
 from core.evaluation.study.trials import earlier_days_only
-from core.fleet.days import FleetDays
 from core.forecast.train_settings import TrainSettings
+from core.meters.days import FleetDays
 from core.pld.bounds import ErrorBounds
 from core.pld.columns import ColumnForecaster
 from core.pld.decomposer import ESTIMATORS, Decomposer

@@ -14,8 +14,8 @@ from core.errors import OperationError
 from core.evaluation.study.conditions import Condition, conditions
 from core.evaluation.study.settings import StudySettings
 from core.evaluation.study.trials import split_homes, steady_homes
-from core.fleet.clock import day_date
-from core.fleet.days import FleetDays
+from core.meters.clock import day_date
+from core.meters.days import FleetDays
 from core.pld.decomposer import Decomposer
 from core.progress import Progress, no_progress
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from core.fleet.clock import day_at, day_date, find_zone
-from core.fleet.results import WARNINGS
 from core.forecast.model import Model
 from core.forecast.train_settings import MAX_CLUSTERS
+from core.meters.clock import day_at, day_date, find_zone
+from core.meters.results import WARNINGS
 from stream_app.worker.ledger import Group, Kind
 from stream_app.worker.site import Site
 from stream_app.worker.web.outlook import choose_day, outlook

@@ -4,7 +4,7 @@ import numpy as np
 import orjson
 from aiohttp import web
 
-from core.fleet.clock import day_date, local_day
+from core.meters.clock import day_date, local_day
 from core.response.events import Called
 from stream_app.worker.processor import Processor
 from stream_app.worker.web.access import as_json, refuse

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Doubles
-from core.fleet.clock import day_date, local_day
 from core.forecast.interface import QUANTILE_LEVELS
+from core.meters.clock import day_date, local_day
 from core.response.targeting import DEFAULT_CORRELATION
 from stream_app.worker.ledger import Group
 

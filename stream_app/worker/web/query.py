@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date
 
 from core.errors import InputError
-from core.fleet.clock import day_number
+from core.meters.clock import day_number
 from core.response.events import YEARS
 
 Query = Mapping[str, str]

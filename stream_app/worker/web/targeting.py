@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from aiohttp import web
 
-from core.fleet.clock import day_date
+from core.meters.clock import day_date
 from core.response.candidates import Candidates
 from core.response.events import Window
 from core.response.targeting import Choice, Need, choose_homes

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from core.fleet.clock import day_number, local_day
-from core.fleet.days import tabulate_days
-from core.fleet.readings import Readings
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
+from core.meters.clock import day_number, local_day
+from core.meters.days import tabulate_days
+from core.meters.readings import Readings
 from stream_app.jobs.simulator import simulate
 
 MONDAY = day_number(date(2024, 1, 1))

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from core.errors import InputError, OperationError
-from core.fleet.clock import day_date, day_number
 from core.fleet.engine import Engine
 from core.fleet.histories import history_key
-from core.fleet.readings import ESTIMATED, Readings
-from core.fleet.results import warning_codes
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
+from core.meters.clock import day_date, day_number
+from core.meters.readings import ESTIMATED, Readings
+from core.meters.results import warning_codes
 from core.pld.decomposer import Decomposer
 from stream_app.messages.forecasts import encode_forecasts
 from tests.core.fleet.homes import (

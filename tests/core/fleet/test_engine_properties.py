@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from core.fleet.engine import Engine
 from core.fleet.open_days import PAGE_PREFIX
-from core.fleet.readings import ESTIMATED, Readings
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
+from core.meters.readings import ESTIMATED, Readings
 from core.pld.decomposer import Decomposer
 from stream_app.messages.forecasts import encode_forecasts
 from tests.core.fleet.homes import MONDAY, forecasts, reasons, run, small_model

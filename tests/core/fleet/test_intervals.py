@@ -5,8 +5,8 @@ import pytest
 
 from core.errors import OperationError
 from core.fleet.intervals import assemble_hours, forget_intervals
-from core.fleet.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, OVERRIDE, REGISTER, Readings
 from core.fleet.store import MemoryStore
+from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, OVERRIDE, REGISTER, Readings
 
 MIDNIGHT = 1_735_689_600
 GAP = math.nan

@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from core.fleet.days import tabulate_days
 from core.fleet.engine import Engine
 from core.fleet.intervals import assemble_hours
 from core.fleet.intervals_rules import hour_start
-from core.fleet.readings import ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
+from core.meters.days import tabulate_days
+from core.meters.readings import ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
 from stream_app.jobs.simulator import simulate
 
 ZONES = ["UTC", "Europe/Vienna", "Australia/Adelaide", "Asia/Kathmandu"]

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from core.fleet.calendar import rest_days
-from core.fleet.days import FleetDays
 from core.forecast.interface import Windows
 from core.forecast.training import TrainSettings, train
+from core.meters.calendar import rest_days
+from core.meters.days import FleetDays
 
 MONDAY = 19_723
 HOUR = np.arange(24)

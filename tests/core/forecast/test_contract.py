@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core.errors import InputError
-from core.fleet.calendar import rest_days
 from core.fleet.engine import Engine
-from core.fleet.readings import Readings
 from core.fleet.settings import EngineSettings
 from core.forecast.methods import METHODS, make_forecaster
+from core.meters.calendar import rest_days
+from core.meters.readings import Readings
 from tests.core.forecast.fleets import EVENING, MIDDAY, MONDAY, homes, model, windows
 
 pytestmark = pytest.mark.parametrize("method", [*METHODS, "profile"])

@@ -1,7 +1,7 @@
 import numpy as np
 
-from core.fleet.days import FleetDays
 from core.forecast.train_settings import TrainSettings
+from core.meters.days import FleetDays
 from core.pld.columns import ColumnForecaster, latest_windows
 from core.pld.decomposer import Decomposer
 

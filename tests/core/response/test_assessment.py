@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from core.errors import InputError
-from core.fleet.clock import day_number, local_day
-from core.fleet.results import ClosedDays
+from core.meters.clock import day_number, local_day
+from core.meters.results import ClosedDays
 from core.response.assessment import assess_event
 from core.response.baseline import BaselineRule
 from core.response.events import Event, Window

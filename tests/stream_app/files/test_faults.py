@@ -8,13 +8,13 @@ import numpy as np
 import orjson
 import pytest
 
-from core.fleet.clock import day_date, format_instant, local_day
-from core.fleet.days import tabulate_days
 from core.fleet.engine import Engine
-from core.fleet.results import warning_codes
 from core.fleet.settings import EngineSettings
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
+from core.meters.clock import day_date, format_instant, local_day
+from core.meters.days import tabulate_days
+from core.meters.results import warning_codes
 from stream_app.files.hours import read_hours
 from stream_app.jobs.simulator import simulate
 from stream_app.messages.readings import ReadingParser

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from core.errors import InputError
-from core.fleet.readings import ESTIMATED, Readings
+from core.meters.readings import ESTIMATED, Readings
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions
 from stream_app.files.spool import Spool, records_of

@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.files.hours import read_hours
 
 # File, zone, whole hours, their net kWh, and something that the summary must say.

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.files.hourly_csv import write_hourly_csv
 from stream_app.files.hours import read_hours
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from core.errors import InputError
-from core.fleet.clock import day_number
+from core.meters.clock import day_number
 from stream_app.files.temperatures import read_temperatures
 
 PLAIN = "timestamp,temperature\n" + "".join(f"2013-07-01T{h:02}:30,{h}.5\n" for h in range(24))

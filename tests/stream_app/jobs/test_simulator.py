@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.cli.main import main
 from stream_app.jobs.simulator import simulate
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.messages.reading_moulds import cut
 from stream_app.messages.readings import ReadingParser
 from stream_app.messages.spans import Spans

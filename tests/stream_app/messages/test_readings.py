@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from core.errors import InputError
 from core.fleet.engine import Engine
-from core.fleet.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
+from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
 from stream_app.messages.reading_types import parse_meaning
 from stream_app.messages.readings import REASONS, ReadingParser, encode_readings
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.fleet.engine import Engine
-from core.fleet.readings import ESTIMATED, MAX_KWH, Readings
 from core.fleet.settings import EngineSettings
+from core.meters.readings import ESTIMATED, MAX_KWH, Readings
 from core.pld.decomposer import Decomposer
 from core.response.candidates import Candidates
 from core.response.events import Window

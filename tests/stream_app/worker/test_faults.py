@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions
 from stream_app.jobs.broker import LocalBroker

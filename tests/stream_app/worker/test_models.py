@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from core.shapes.codebook import Codebook
 from stream_app.cli.main import main
 from stream_app.jobs.model_registry import publish_model, read_registry

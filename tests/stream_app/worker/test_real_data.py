@@ -2,7 +2,7 @@
 
 import pytest
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.cli.main import main
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions

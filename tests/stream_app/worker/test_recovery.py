@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.jobs.broker import LocalBroker
 from stream_app.jobs.simulator import simulate
 from stream_app.kafka.client import read_topic

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from aiokafka.admin import NewPartitions
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from stream_app.cli.main import main
 from stream_app.jobs.simulator import simulate
 from stream_app.kafka.client import read_blocks

@@ -6,8 +6,8 @@ import numpy as np
 
 from core.evaluation.study.conditions import conditions
 from core.evaluation.study.settings import StudySettings
-from core.fleet.clock import day_number
-from core.fleet.days import FleetDays
+from core.meters.clock import day_number
+from core.meters.days import FleetDays
 
 MONDAY = day_number(date(2024, 1, 1))
 

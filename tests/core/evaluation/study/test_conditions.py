@@ -13,7 +13,7 @@ from core.evaluation.study.trials import (
     split_homes,
     steady_homes,
 )
-from core.fleet.clock import day_date
+from core.meters.clock import day_date
 from core.shapes.normalise import smooth
 from tests.core.evaluation.study.fleets import fleet, raw_condition
 

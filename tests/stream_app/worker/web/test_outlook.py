@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from core.fleet.clock import day_number, local_day
+from core.meters.clock import day_number, local_day
 from core.response.targeting import DEFAULT_CORRELATION
 from stream_app.worker.ledger import Group, Kind
 from stream_app.worker.web.outlook import choose_day, outlook

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from core.fleet.readings import Readings
+from core.meters.readings import Readings
 from core.response.events import Window
 from core.response.targeting import Need, choose_homes
 from stream_app.jobs.simulator import simulate

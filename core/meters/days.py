@@ -7,9 +7,9 @@ import numpy as np
 
 from core.arrays import HOURS, Flags, Floats, Ints
 from core.errors import InputError
-from core.fleet.clock import NO_SLOT, SLOTS, clock_changes, locate
-from core.fleet.readings import Readings
 from core.kernels import kernel
+from core.meters.clock import NO_SLOT, SLOTS, clock_changes, locate
+from core.meters.readings import Readings
 
 MIN_HOURS = 20
 """A day with fewer real hours teaches nothing."""

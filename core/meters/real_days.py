@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from core.errors import InputError
-from core.fleet.clock import NO_SLOT, SLOTS, local_day, locate
-from core.fleet.readings import ESTIMATED, Readings
-from core.fleet.results import ClosedDays
+from core.meters.clock import NO_SLOT, SLOTS, local_day, locate
+from core.meters.readings import ESTIMATED, Readings
+from core.meters.results import ClosedDays
 
 
 def real_days(hours: Iterable[Readings], timezone: str) -> Iterator[ClosedDays]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import Mask
 from core.errors import InputError
-from core.fleet.clock import day_date
+from core.meters.clock import day_date
 
 _SATURDAY = 5
 _HOLIDAYS_LOCK = threading.Lock()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from core.arrays import Codes, Doubles, Flags, Floats, Ints, Mask
-from core.fleet.readings import Refusal
+from core.meters.readings import Refusal
 
 WARNINGS = ("short_history", "filled_hours", "stale_data", "flat_meter")
 """Stable codes; bit i of `Forecasts.warnings` stands for the i-th."""

@@ -1,0 +1,1 @@
+"""What every other package speaks of: readings, local days and forecasts."""
