@@ -4,7 +4,8 @@ import numpy as np
 
 from core.arrays import HOURS, Floats, Ints
 from core.forecast.experts import SATURDAY
-from core.forecast.hour_lanes import (
+from core.kernels import kernel
+from core.simd.hour_lanes import (
     Day,
     greatest,
     hourly_constant,
@@ -15,8 +16,7 @@ from core.forecast.hour_lanes import (
     spread,
     times,
 )
-from core.kernels import kernel
-from core.shapes.lanes import (
+from core.simd.lanes import (
     LANES,
     add,
     at_most,

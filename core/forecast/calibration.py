@@ -4,10 +4,10 @@ import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats
 from core.forecast.features import Features
-from core.forecast.hour_lanes import Day, greatest, late_mean, load, spread, times
 from core.forecast.hourly_inputs import OUTPUTS
 from core.kernels import kernel
-from core.shapes.lanes import LANES, add, below, least, multiply_add, store, where
+from core.simd.hour_lanes import Day, greatest, late_mean, load, spread, times
+from core.simd.lanes import LANES, add, below, least, multiply_add, store, where
 
 _HALF_TRUST_STRANGENESS = 0.1
 _MAX_SHIFT = ((1.0, 0.05), (0.18, 0.18), (0.05, 1.0))

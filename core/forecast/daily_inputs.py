@@ -5,16 +5,16 @@ import numpy as np
 from core.arrays import HOURS, Doubles, Floats, Ints
 from core.forecast import experts
 from core.forecast.experts import EXPERTS, PRIOR, SATURDAY, TINY_KWH, Habits
-from core.forecast.hour_lanes import (
+from core.forecast.hourly_inputs import ADVICE, SECOND_LAST, THIRD_LAST
+from core.kernels import kernel
+from core.simd.hour_lanes import (
     hour_before,
     late_mean,
     load,
     magnitude,
     mean,
 )
-from core.forecast.hourly_inputs import ADVICE, SECOND_LAST, THIRD_LAST
-from core.kernels import kernel
-from core.shapes.lanes import subtract
+from core.simd.lanes import subtract
 
 _AVERAGED = (
     ADVICE + experts.FAST,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats, Ints
-from core.forecast.hour_lanes import (
+from core.kernels import kernel
+from core.simd.hour_lanes import (
     Day,
     hour_after,
     hour_before,
@@ -18,8 +19,7 @@ from core.forecast.hour_lanes import (
     times,
     toward,
 )
-from core.kernels import kernel
-from core.shapes.lanes import add, multiply_add, store, subtract, total
+from core.simd.lanes import add, multiply_add, store, subtract, total
 
 SATURDAY = 5
 TINY_KWH = 1e-6

@@ -6,7 +6,9 @@ from core.arrays import HOURS, Doubles, Floats, Ints
 from core.forecast import analogues, experts
 from core.forecast.analogues import SUMMARIES, VIEWS, weight_below
 from core.forecast.experts import EXPERTS
-from core.forecast.hour_lanes import (
+from core.forecast.interface import QUANTILE_LEVELS
+from core.kernels import kernel
+from core.simd.hour_lanes import (
     hour_after,
     hour_before,
     hourly_constant,
@@ -16,9 +18,7 @@ from core.forecast.hour_lanes import (
     times,
     toward,
 )
-from core.forecast.interface import QUANTILE_LEVELS
-from core.kernels import kernel
-from core.shapes.lanes import LANES, add, multiply_add, store, subtract
+from core.simd.lanes import LANES, add, multiply_add, store, subtract
 
 OUTPUTS = 4
 """The mean, then the three quantiles."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from core.arrays import HOURS, NO_SHAPE, Codes, Floats, Ints
 from core.forecast.features import Features
-from core.forecast.hour_lanes import load, magnitude, mean, spread, times
 from core.kernels import kernel
 from core.shapes.barycentre import barycentres
-from core.shapes.lanes import LANES, add, multiply_add, store
+from core.simd.hour_lanes import load, magnitude, mean, spread, times
+from core.simd.lanes import LANES, add, multiply_add, store
 
 SCENARIOS = 32
 ROUNDS = 3

@@ -6,10 +6,10 @@ import numpy as np
 
 from core.arrays import HOURS, Floats
 from core.forecast.daily_inputs import DAILY
-from core.forecast.hour_lanes import greatest, late_mean, load, spread
 from core.forecast.hourly_inputs import HOURLY, OUTPUTS
 from core.kernels import kernel
-from core.shapes.lanes import LANES, add, below, least, multiply_add, new_slots, store, where
+from core.simd.hour_lanes import greatest, late_mean, load, spread
+from core.simd.lanes import LANES, add, below, least, multiply_add, new_slots, store, where
 
 BLOCK = 4
 """Units computed together, in registers. A layer's width is a multiple of it."""

@@ -7,7 +7,7 @@ from core.arrays import HOURS, Floats
 from core.errors import InputError
 from core.kernels import kernel
 from core.shapes.distances import as_kernel_input, band
-from core.shapes.lanes import (
+from core.simd.lanes import (
     LANES,
     add,
     below,
@@ -21,7 +21,7 @@ from core.shapes.lanes import (
     total,
     where,
 )
-from core.shapes.threads import over_rows
+from core.simd.threads import over_rows
 
 Bits = NDArray[np.uint32]
 """Indexed by unsigned numbers, which spare numba its check for negative ones."""

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from core.arrays import NO_SHAPE, Floats, Ints
 from core.errors import InputError
 from core.kernels import kernel
-from core.shapes.lanes import LANES, least, load, multiply_add, new_slots, spread, store, subtract
-from core.shapes.threads import over_rows
+from core.simd.lanes import LANES, least, load, multiply_add, new_slots, spread, store, subtract
+from core.simd.threads import over_rows
 
 
 def dtw_rows(a: ArrayLike, b: ArrayLike, *, threads: int | None = None) -> Floats:

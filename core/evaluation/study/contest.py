@@ -18,7 +18,7 @@ from core.evaluation.study.settings import PAPER_CLUSTERS, PAPER_DAYS, PAPER_PER
 from core.evaluation.study.trials import Trials, earlier_days_only
 from core.meters.clock import day_date
 from core.progress import Progress
-from core.shapes.threads import default_threads
+from core.simd.threads import default_threads
 
 # Every setting is tried on a few homes and a short history, then the best on more of both.
 FIRST_HOMES, FINALISTS, FINAL_HOMES = 4, 10, 16

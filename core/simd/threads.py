@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 
-from core.shapes.lanes import LANES
+from core.simd.lanes import LANES
 
 CELLS_PER_TASK = 50_000_000
 """About 2 ms of DTW: less is not worth handing to a thread."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from core.arrays import HOURS, Floats
 from core.kernels import kernel
-from core.shapes.lanes import (
+from core.simd.lanes import (
     LANES,
     Lanes,
     below,

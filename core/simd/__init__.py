@@ -1,0 +1,1 @@
+"""SIMD values and threads for the compiled kernels."""
