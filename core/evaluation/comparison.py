@@ -4,8 +4,7 @@ import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats
 from core.evaluation.measures import dtwe, pinball_loss, squared_error
-from core.forecast.features import MEMORY_DAYS
-from core.forecast.interface import Curves
+from core.forecast.interface import MEMORY_DAYS, Curves
 from core.forecast.methods import make_forecaster
 from core.forecast.model import Model
 from core.forecast.profile import ProfileForecaster

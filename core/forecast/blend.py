@@ -1,26 +1,30 @@
 """The default method: a fleet-trained network corrects what a home's own days suggest."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from core.arrays import HOURS
+from core.arrays import HOURS, Floats
 from core.forecast.calibration import corrected_curves
 from core.forecast.features import describe
 from core.forecast.hourly_inputs import OUTPUTS
 from core.forecast.interface import Curves, Windows
 from core.forecast.likeliest import likeliest_days
-from core.forecast.model import Model
-from core.forecast.network import corrections
+from core.forecast.network import Network, corrections
 from core.forecast.windows import for_kernels
 
 _ROWS_AT_ONCE = 128
 """So that their features stay in the cache."""
 
 
+@dataclass(frozen=True, eq=False)
 class BlendForecaster:
-    method = "blend"
+    network: Network
+    prototypes: Floats
+    frequencies: Floats
+    trained_days: int
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    method = "blend"
 
     def forecast(self, windows: Windows) -> Curves:
         windows = for_kernels(windows)
@@ -35,10 +39,9 @@ class BlendForecaster:
         return Curves(*map(np.concatenate, fields))
 
     def _forecast(self, windows: Windows) -> Curves:
-        model = self._model
-        features, chances = describe(windows, model.codebook.prototypes, model.frequencies)
-        advice = corrections(model.network, features.hourly, features.daily)
-        curves = corrected_curves(features, *advice, model.trained_days)
+        features, chances = describe(windows, self.prototypes, self.frequencies)
+        advice = corrections(self.network, features.hourly, features.daily)
+        curves = corrected_curves(features, *advice, self.trained_days)
         kwh, quantiles = curves[:, 0].copy(), curves[:, 1:].copy()
         shape = likeliest_days(windows.codes, features, chances, kwh, quantiles)
         np.clip(shape, features.limits[:, 0, :HOURS], features.limits[:, 1, :HOURS], out=shape)

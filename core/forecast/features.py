@@ -15,14 +15,12 @@ from core.forecast.analogues import VIEWS, summarise, weigh
 from core.forecast.daily_inputs import DAILY, fill_daily
 from core.forecast.experts import EXPERTS, SATURDAY, consult
 from core.forecast.hourly_inputs import ANALOGUES, HOURLY, fill_hourly, fill_markov
-from core.forecast.interface import Windows
+from core.forecast.interface import MEMORY_DAYS, Windows
 from core.forecast.markov import distributions
 from core.kernels import kernel
 from core.simd.hour_lanes import load, spread
 from core.simd.lanes import LANES, below, new_slots, store
 
-MEMORY_DAYS = 56
-"""The blend looks this far back from a home's newest usable day."""
 BACK_OFF = 8.0
 """A shorter Markov context is worth this many observations: 56 days fill few long ones."""
 

@@ -7,6 +7,8 @@ from core.arrays import Codes, Floats, Ints, Mask
 
 QUANTILE_LEVELS = (0.1, 0.5, 0.9)
 MAX_HORIZON_DAYS = 7
+MEMORY_DAYS = 56
+"""The blend looks this far back from a home's newest usable day."""
 
 
 @dataclass(frozen=True)

@@ -16,4 +16,7 @@ def make_forecaster(method: str, model: Model | None) -> Forecaster:
         raise InputError(f"unknown method {method!r}: use {' or '.join(METHODS)}")
     if model is None:
         return ProfileForecaster()
-    return BlendForecaster(model) if method == "blend" else PaperForecaster(model)
+    if method == "paper":
+        return PaperForecaster(model)
+    prototypes = model.codebook.prototypes
+    return BlendForecaster(model.network, prototypes, model.frequencies, model.trained_days)

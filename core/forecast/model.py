@@ -9,7 +9,7 @@ from typing import Self
 from core.arrays import Floats
 from core.errors import InputError
 from core.forecast import model_file
-from core.forecast.features import MEMORY_DAYS
+from core.forecast.interface import MEMORY_DAYS
 from core.forecast.network import Network
 from core.shapes.codebook import Codebook
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from core.arrays import NO_SHAPE, Codes, Ints
-from core.forecast.features import MEMORY_DAYS
-from core.forecast.interface import Windows
+from core.forecast.interface import MEMORY_DAYS, Windows
 from core.meters.calendar import rest_days
 from core.meters.days import FleetDays
 
