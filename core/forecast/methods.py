@@ -1,7 +1,7 @@
 """The forecast methods by name."""
 
 from core.errors import InputError
-from core.forecast.blend import BlendForecaster
+from core.forecast.blend.forecaster import BlendForecaster
 from core.forecast.interface import Forecaster
 from core.forecast.model import Model
 from core.forecast.paper import PaperForecaster

@@ -9,8 +9,8 @@ from typing import Self
 from core.arrays import Floats
 from core.errors import InputError
 from core.forecast import model_file
+from core.forecast.blend.network import Network
 from core.forecast.interface import MEMORY_DAYS
-from core.forecast.network import Network
 from core.shapes.codebook import Codebook
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import HOURS
 from core.errors import InputError
-from core.forecast.blend_training import train_blend
+from core.forecast.blend.training import train_blend
 from core.forecast.markov import fleet_frequencies
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings

@@ -3,7 +3,8 @@ import pytest
 
 from core.errors import InputError
 from core.evaluation.measures import squared_error
-from core.forecast import blend_training, training
+from core.forecast import training
+from core.forecast.blend import training as blend_training
 from core.forecast.methods import METHODS, make_forecaster
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train

@@ -3,12 +3,12 @@
 import numpy as np
 
 from core.arrays import HOURS, Codes, Doubles, Floats, Ints
-from core.forecast.daily_inputs import DAILY
-from core.forecast.features import describe
-from core.forecast.hourly_inputs import HOURLY, ROUGH
+from core.forecast.blend.daily_inputs import DAILY
+from core.forecast.blend.features import describe
+from core.forecast.blend.hourly_inputs import HOURLY, ROUGH
+from core.forecast.blend.network import Network
+from core.forecast.blend.network_fitting import Examples, fit_network
 from core.forecast.interface import MAX_HORIZON_DAYS, MEMORY_DAYS
-from core.forecast.network import Network
-from core.forecast.network_fitting import Examples, fit_network
 from core.forecast.train_settings import TrainSettings
 from core.forecast.windows import windows_before
 from core.meters.days import FleetDays

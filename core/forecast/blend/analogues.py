@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import HOURS, Floats, Ints
-from core.forecast.experts import SATURDAY
+from core.forecast.blend.experts import SATURDAY
 from core.kernels import kernel
 from core.simd.hour_lanes import (
     Day,

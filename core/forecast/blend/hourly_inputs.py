@@ -3,9 +3,9 @@
 import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats, Ints
-from core.forecast import analogues, experts
-from core.forecast.analogues import SUMMARIES, VIEWS, weight_below
-from core.forecast.experts import EXPERTS
+from core.forecast.blend import analogues, experts
+from core.forecast.blend.analogues import SUMMARIES, VIEWS, weight_below
+from core.forecast.blend.experts import EXPERTS
 from core.forecast.interface import QUANTILE_LEVELS
 from core.kernels import kernel
 from core.simd.hour_lanes import (

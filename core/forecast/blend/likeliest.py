@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import HOURS, NO_SHAPE, Codes, Floats, Ints
-from core.forecast.features import Features
+from core.forecast.blend.features import Features
 from core.kernels import kernel
 from core.shapes.barycentre import barycentres
 from core.simd.hour_lanes import load, magnitude, mean, spread, times

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import HOURS, Floats
-from core.forecast.calibration import corrected_curves
-from core.forecast.features import describe
-from core.forecast.hourly_inputs import OUTPUTS
+from core.forecast.blend.calibration import corrected_curves
+from core.forecast.blend.features import describe
+from core.forecast.blend.hourly_inputs import OUTPUTS
+from core.forecast.blend.likeliest import likeliest_days
+from core.forecast.blend.network import Network, corrections
 from core.forecast.interface import Curves, Windows
-from core.forecast.likeliest import likeliest_days
-from core.forecast.network import Network, corrections
 from core.forecast.windows import for_kernels
 
 _ROWS_AT_ONCE = 128

@@ -3,8 +3,8 @@
 import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats
-from core.forecast.features import Features
-from core.forecast.hourly_inputs import OUTPUTS
+from core.forecast.blend.features import Features
+from core.forecast.blend.hourly_inputs import OUTPUTS
 from core.kernels import kernel
 from core.simd.hour_lanes import Day, greatest, late_mean, load, spread, times
 from core.simd.lanes import LANES, add, below, least, multiply_add, store, where

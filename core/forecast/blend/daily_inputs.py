@@ -3,9 +3,9 @@
 import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats, Ints
-from core.forecast import experts
-from core.forecast.experts import EXPERTS, PRIOR, SATURDAY, TINY_KWH, Habits
-from core.forecast.hourly_inputs import ADVICE, SECOND_LAST, THIRD_LAST
+from core.forecast.blend import experts
+from core.forecast.blend.experts import EXPERTS, PRIOR, SATURDAY, TINY_KWH, Habits
+from core.forecast.blend.hourly_inputs import ADVICE, SECOND_LAST, THIRD_LAST
 from core.kernels import kernel
 from core.simd.hour_lanes import (
     hour_before,

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import HOURS, Floats, Ints, Mask
-from core.forecast import analogues, experts
-from core.forecast.analogues import VIEWS, summarise, weigh
-from core.forecast.daily_inputs import DAILY, fill_daily
-from core.forecast.experts import EXPERTS, SATURDAY, consult
-from core.forecast.hourly_inputs import ANALOGUES, HOURLY, fill_hourly, fill_markov
+from core.forecast.blend import analogues, experts
+from core.forecast.blend.analogues import VIEWS, summarise, weigh
+from core.forecast.blend.daily_inputs import DAILY, fill_daily
+from core.forecast.blend.experts import EXPERTS, SATURDAY, consult
+from core.forecast.blend.hourly_inputs import ANALOGUES, HOURLY, fill_hourly, fill_markov
 from core.forecast.interface import MEMORY_DAYS, Windows
 from core.forecast.markov import distributions
 from core.kernels import kernel

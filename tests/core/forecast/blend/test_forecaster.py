@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from core.evaluation.measures import coverage, dtwe, pinball_loss, squared_error
-from core.forecast import analogues
-from core.forecast.daily_inputs import DAILY
-from core.forecast.features import describe
-from core.forecast.hourly_inputs import ANALOGUES, HOURLY, REACH
+from core.forecast.blend import analogues
+from core.forecast.blend.daily_inputs import DAILY
+from core.forecast.blend.features import describe
+from core.forecast.blend.hourly_inputs import ANALOGUES, HOURLY, REACH
+from core.forecast.blend.network import Network, corrections, layer_shapes
+from core.forecast.blend.network_fitting import gradients
 from core.forecast.methods import make_forecaster
-from core.forecast.network import Network, corrections, layer_shapes
-from core.forecast.network_fitting import gradients
 from core.forecast.training import TrainSettings, train
 from core.shapes.barycentre import barycentres
 from tests.core.forecast.fleets import EVENING, HOUR, MIDDAY, fleet, homes, model, windows

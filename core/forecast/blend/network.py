@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import HOURS, Floats
-from core.forecast.daily_inputs import DAILY
-from core.forecast.hourly_inputs import HOURLY, OUTPUTS
+from core.forecast.blend.daily_inputs import DAILY
+from core.forecast.blend.hourly_inputs import HOURLY, OUTPUTS
 from core.kernels import kernel
 from core.simd.hour_lanes import greatest, late_mean, load, spread
 from core.simd.lanes import LANES, add, below, least, multiply_add, new_slots, store, where

@@ -6,10 +6,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from core.arrays import HOURS, Doubles, Floats
-from core.forecast.daily_inputs import DAILY
-from core.forecast.hourly_inputs import HOURLY, OUTPUTS, REACH
+from core.forecast.blend.daily_inputs import DAILY
+from core.forecast.blend.hourly_inputs import HOURLY, OUTPUTS, REACH
+from core.forecast.blend.network import Network, layer_shapes
 from core.forecast.interface import QUANTILE_LEVELS
-from core.forecast.network import Network, layer_shapes
 from core.progress import Progress
 
 MEMBERS = 4

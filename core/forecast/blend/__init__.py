@@ -1,0 +1,1 @@
+"""The default forecaster: simple forecasts from a home's own days, corrected by a network."""
