@@ -11,7 +11,7 @@ import time
 import numpy as np
 import orjson
 
-from core.fleet.intervals import assemble_hours
+from core.fleet.intervals.assembly import assemble_hours
 from core.fleet.store import MemoryStore
 from core.meters.readings import EXPORT, IMPORT, REGISTER, Readings
 from stream_app.messages.readings import ReadingParser, encode_readings

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Codes, Floats, Ints, Mask
-from core.fleet import gather
-from core.fleet.gather import Records
+from core.fleet import windowing
 from core.fleet.histories import Histories, history_key
 from core.fleet.history_records import UNENCODED
 from core.fleet.intake import refusals_of, take_in
-from core.fleet.intervals import forget_intervals
+from core.fleet.intervals.assembly import forget_intervals
 from core.fleet.issuing import Issuer, event_days
 from core.fleet.open_days import OpenDays
 from core.fleet.rezoning import move_hours
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore, Store
 from core.fleet.views import closed_days, standing_forecasts
+from core.fleet.windowing import Records
 from core.forecast.model import Model
 from core.meters.clock import day_at
 from core.meters.readings import Readings
@@ -91,18 +91,18 @@ class Engine:
         hours, cursors, refusals = take_in(readings, table, self._store, settings)
         while len(cursors):
             rows = hours["row"][cursors]
-            needs, arguments, late = gather.gather(
+            needs, arguments, late = windowing.fill_days(
                 table.homes, hours, cursors, settings.history_days, settings.grace_hours
             )
-            for chains in _pieces(np.flatnonzero(needs == gather.AMEND)):
+            for chains in _pieces(np.flatnonzero(needs == windowing.AMEND)):
                 first, last = np.searchsorted(late[:, 0], [chains[0], chains[-1] + 1])
                 homes = np.searchsorted(chains, late[first:last, 0])
                 yield self._amend(rows[chains], hours[late[first:last, 1]], homes)
-            for chains in _pieces(np.flatnonzero(needs == gather.CLOSE)):
+            for chains in _pieces(np.flatnonzero(needs == windowing.CLOSE)):
                 yield self._close(rows[chains], arguments[chains])
-            for chain in np.flatnonzero(needs == gather.REZONE).tolist():
+            for chain in np.flatnonzero(needs == windowing.REZONE).tolist():
                 yield self._rezone(rows[chain], arguments[chain])
-            cursors = cursors[cursors != gather.END]
+            cursors = cursors[cursors != windowing.END]
         refusals += refusals_of(hours, table, settings.history_days)
         if refusals:
             yield Step(refusals=refusals)
@@ -143,7 +143,7 @@ class Engine:
 
     def history(self, meter: str) -> History | None:
         row = self._table.row_of.get(meter)
-        if row is None or self._table.homes[row]["closed_through"] == gather.NEVER:
+        if row is None or self._table.homes[row]["closed_through"] == windowing.NEVER:
             return None
         homes = self._load(np.array([row]))
         kwh, estimated = self._all_days(homes, row)
@@ -159,7 +159,7 @@ class Engine:
     def count_silent(self, now: float) -> int:
         """Meters with no reading from today or yesterday."""
         newest = self._table.homes["newest_day"]
-        return int(((newest != gather.NEVER) & (newest < self._local_days(now) - 1)).sum())
+        return int(((newest != windowing.NEVER) & (newest < self._local_days(now) - 1)).sum())
 
     def forget(self, meter: str) -> None:
         """Erase a home. The store is rid of it after the next `flush`."""
@@ -220,7 +220,7 @@ class Engine:
     def _close_overdue(self, rows: Ints, through: Ints) -> Iterator[Step]:
         table = self._table
         # A home that was forgotten, or that has spoken, since it was found is left alone.
-        waiting = ~table.heard[rows] & (table.homes["newest_day"][rows] != gather.NEVER)
+        waiting = ~table.heard[rows] & (table.homes["newest_day"][rows] != windowing.NEVER)
         while (due := waiting & (table.homes["closed_through"][rows] < through)).any():
             homes = table.homes[rows[due]]
             is_open = ~np.isnan(homes["kwh"]).all((1, 2))
@@ -240,7 +240,7 @@ class Engine:
         homes = self._load(rows)
         kwh, estimated = homes["kwh"], homes["estimated"]
         changed = np.zeros(estimated.shape, np.bool_)
-        revisions = gather.amend(kwh, estimated, homes.first_day, late, home_of, changed)
+        revisions = windowing.amend(kwh, estimated, homes.first_day, late, home_of, changed)
         homes["codes"][changed] = UNENCODED
         # Counting the changes, not the messages sent, keeps revisions the same in any batching.
         homes["revision"][:] += revisions[:, None].astype(np.uint32)

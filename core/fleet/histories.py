@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Ints, Mask
-from core.fleet.gather import Records
 from core.fleet.history_records import (
     EMPTY_DAY,
     Columns,
@@ -15,6 +14,7 @@ from core.fleet.history_records import (
     encode_histories,
 )
 from core.fleet.store import Store
+from core.fleet.windowing import Records
 
 HISTORY_PREFIX = b"h"
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from core.arrays import HOURS
 from core.errors import OperationError
-from core.fleet.gather import Records
 from core.fleet.packed_days import pack_days, unpack_days
 from core.fleet.store import check_format
+from core.fleet.windowing import Records
 from core.meters.clock import SLOTS
 
 HISTORY_FORMAT = 2

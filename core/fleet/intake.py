@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Ints
-from core.fleet import gather
-from core.fleet.gather import HOUR, Records
-from core.fleet.intervals import assemble_hours
+from core.fleet import windowing
+from core.fleet.intervals.assembly import assemble_hours
 from core.fleet.open_days import OpenDays
 from core.fleet.settings import EngineSettings
 from core.fleet.store import Store
+from core.fleet.windowing import HOUR, Records
 from core.meters.clock import format_instant, locate
 from core.meters.readings import NEEDS_ASSEMBLY, Readings, Refusal
 
@@ -18,9 +18,9 @@ EARLIER_BATCH = -1
 """The origin of a reading that was held over from an earlier call."""
 
 _FAULTS = {
-    gather.MISALIGNED: ("misaligned", "does not start on the hour in {zone}"),
-    gather.TOO_OLD: ("too_old", "is older than the {days} days that its home keeps"),
-    gather.STRAY: (
+    windowing.MISALIGNED: ("misaligned", "does not start on the hour in {zone}"),
+    windowing.TOO_OLD: ("too_old", "is older than the {days} days that its home keeps"),
+    windowing.STRAY: (
         "stray_timestamp",
         "is more than {days} days ahead of its meter, and the next reading was not",
     ),
@@ -40,7 +40,9 @@ def take_in(
 
     is_part = (readings.minutes != 60) | (readings.flags & NEEDS_ASSEMBLY != 0)
     if is_part.any():
-        gather.inherit_zones(table.homes, hours, gather.link(hours, table.scratch), default_zone)
+        windowing.inherit_zones(
+            table.homes, hours, windowing.link(hours, table.scratch), default_zone
+        )
         parts = np.flatnonzero(is_part)
         zones = [table.zones[zone] for zone in hours["zone"][parts].tolist()]
         whole, refused = assemble_hours(
@@ -49,7 +51,7 @@ def take_in(
         refusals = [replace(r, origin=int(readings.origin[r.origin])) for r in refused]
         made = _as_records(whole, rows[whole.origin], table)
         made["origin"] = readings.origin[whole.origin]
-        hours["fate"][parts] = gather.ZONE_ONLY
+        hours["fate"][parts] = windowing.ZONE_ONLY
         kept = np.flatnonzero(~is_part | hours["names_zone"])
         order = np.argsort(np.concatenate([kept, whole.origin]), kind="stable")
         hours = np.concatenate([hours[kept], made], dtype=HOUR)[order]
@@ -59,8 +61,8 @@ def take_in(
         hours = np.concatenate(
             [_release(table, np.unique(hours["row"][holding])), hours], dtype=HOUR
         )
-    heads = gather.link(hours, table.scratch)
-    gather.inherit_zones(table.homes, hours, heads, default_zone)
+    heads = windowing.link(hours, table.scratch)
+    windowing.inherit_zones(table.homes, hours, heads, default_zone)
     zone_numbers = np.flatnonzero(np.bincount(hours["zone"])).tolist()
     for zone in zone_numbers:
         there = slice(None) if len(zone_numbers) == 1 else hours["zone"] == zone
@@ -72,7 +74,7 @@ def take_in(
 def refusals_of(hours: Records, table: OpenDays, history_days: int) -> list[Refusal]:
     """Explain the hours that the inner loop found no place for."""
     refusals = []
-    refused = hours[hours["fate"] >= gather.MISALIGNED]
+    refused = hours[hours["fate"] >= windowing.MISALIGNED]
     for origin, fate, row, start, kwh, zone in refused[
         ["origin", "fate", "row", "start", "kwh", "zone"]
     ].tolist():
@@ -88,9 +90,9 @@ def _as_records(readings: Readings, rows: Ints, table: OpenDays) -> Records:
     hours["row"], hours["start"], hours["origin"] = rows, readings.start, readings.origin
     hours["kwh"], hours["flags"] = readings.kwh, readings.flags
     if any(readings.zones):
-        numbers = {z: table.zone_number(z) if z else gather.NO_ZONE for z in set(readings.zones)}
+        numbers = {z: table.zone_number(z) if z else windowing.NO_ZONE for z in set(readings.zones)}
         hours["zone"] = [numbers[zone] for zone in readings.zones]
-        hours["names_zone"] = hours["zone"] != gather.NO_ZONE
+        hours["names_zone"] = hours["zone"] != windowing.NO_ZONE
     return hours
 
 

@@ -12,8 +12,8 @@ import orjson
 from numpy.lib.recfunctions import repack_fields
 
 from core.arrays import Ints
-from core.fleet.gather import END, HOME, NEVER, NO_ZONE, Records
 from core.fleet.store import Store, check_format
+from core.fleet.windowing import END, HOME, NEVER, NO_ZONE, Records
 
 PAGE_PREFIX = b"o"
 PAGE_FORMAT = 1

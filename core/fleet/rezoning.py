@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Floats
-from core.fleet.gather import Records
+from core.fleet.windowing import Records
 from core.meters.clock import NO_SLOT, local_day, locate
 
 

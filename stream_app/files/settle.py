@@ -1,4 +1,4 @@
-"""Whole meters' rows to hours: the rules of core.fleet.intervals, over columns."""
+"""Whole meters' rows to hours: the rules of core.fleet.intervals.assembly, over columns."""
 
 from itertools import groupby
 from operator import itemgetter
@@ -8,8 +8,8 @@ import polars as pl
 
 from core.arrays import Ints, Mask
 from core.errors import InputError
-from core.fleet.intervals_registers import register_hours
-from core.fleet.intervals_rules import (
+from core.fleet.intervals.registers import register_hours
+from core.fleet.intervals.rules import (
     ACTUAL,
     DIGITS,
     ESTIMATE,

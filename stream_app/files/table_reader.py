@@ -9,7 +9,7 @@ import polars as pl
 
 from core.arrays import Ints, Mask
 from core.errors import InputError
-from core.fleet.intervals_rules import ESTIMATE, GAP
+from core.fleet.intervals.rules import ESTIMATE, GAP
 from core.meters.readings import ESTIMATED, REGISTER
 from stream_app.files import vocabulary as known
 from stream_app.files.intake import Intake

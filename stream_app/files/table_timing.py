@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from core.arrays import Doubles, Ints, Mask
-from core.fleet.intervals_rules import utc_offset
+from core.fleet.intervals.rules import utc_offset
 from core.meters.clock import find_zone
 from core.meters.readings import AMBIGUOUS
 from stream_app.files import vocabulary as known

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from core.fleet.intervals_rules import ACTUAL, ESTIMATE, GAP
+from core.fleet.intervals.rules import ACTUAL, ESTIMATE, GAP
 from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.stamps import plain
 from stream_app.files.tables import trimmed

@@ -11,7 +11,7 @@ import numpy as np
 
 from core.arrays import NO_SHAPE, Ints
 from core.fleet.engine import Engine
-from core.fleet.gather import Records
+from core.fleet.windowing import Records
 from core.forecast.train_settings import MAX_CLUSTERS, TrainSettings
 from core.meters.clock import local_day
 from core.meters.results import WARNINGS, ClosedDays, Forecasts, Step

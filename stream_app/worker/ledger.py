@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.arrays import Doubles, Floats, Ints
-from core.fleet.gather import Records
+from core.fleet.windowing import Records
 from core.meters.clock import SLOTS
 
 CURVE = np.dtype([("step", "<f4"), ("steps", "<i2", SLOTS)])

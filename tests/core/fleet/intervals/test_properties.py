@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core.fleet.engine import Engine
-from core.fleet.intervals import assemble_hours
-from core.fleet.intervals_rules import hour_start
+from core.fleet.intervals.assembly import assemble_hours
+from core.fleet.intervals.rules import hour_start
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
 from core.forecast.train_settings import TrainSettings

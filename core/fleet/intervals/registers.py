@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from core.fleet.intervals_rules import ACTUAL, DIGITS, ESTIMATE, Value
+from core.fleet.intervals.rules import ACTUAL, DIGITS, ESTIMATE, Value
 
 Read = tuple[int, int, float]
 """An instant, a rank and the register's total."""

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from core.fleet.intervals_pages import (
+from core.fleet.intervals.pages import (
     INDEX,
     PAGES_APART,
     PARTS,
@@ -17,7 +17,7 @@ from core.fleet.intervals_pages import (
     page_start,
     place_of,
 )
-from core.fleet.intervals_registers import (
+from core.fleet.intervals.registers import (
     MAX_BRIDGE,
     REACH,
     Read,
@@ -25,7 +25,7 @@ from core.fleet.intervals_registers import (
     register_hours,
     to_the_minute,
 )
-from core.fleet.intervals_rules import (
+from core.fleet.intervals.rules import (
     ACTUAL,
     ESTIMATE,
     GAP,

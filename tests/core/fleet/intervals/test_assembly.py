@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from core.errors import OperationError
-from core.fleet.intervals import assemble_hours, forget_intervals
+from core.fleet.intervals.assembly import assemble_hours, forget_intervals
 from core.fleet.store import MemoryStore
 from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, OVERRIDE, REGISTER, Readings
 

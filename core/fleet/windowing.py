@@ -95,7 +95,7 @@ def inherit_zones(homes: Records, hours: Records, heads: Ints, default_zone: int
 
 
 @kernel
-def gather(
+def fill_days(
     homes: Records, hours: Records, cursors: Ints, history_days: int, grace_hours: int
 ) -> tuple[Flags, Ints, Ints]:
     """Advance each cursor along its chain.

@@ -15,7 +15,7 @@ from functools import lru_cache
 from itertools import filterfalse
 
 from core.errors import OperationError
-from core.fleet.intervals_rules import Part, hour_start
+from core.fleet.intervals.rules import Part, hour_start
 from core.fleet.store import Store
 
 VERSION = 1

@@ -1,0 +1,1 @@
+"""Makes hours of short intervals, import and export channels, and register reads."""
