@@ -16,8 +16,8 @@ from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
 from core.meters.days import tabulate_days
 from core.meters.readings import Readings
+from stream_app.web.outlook import outlook
 from stream_app.worker.digest import Digest
-from stream_app.worker.web.outlook import outlook
 
 MIN_HOMES = 20
 

@@ -115,7 +115,7 @@ def worker(
     Start more workers with the same --prefix to share the homes. A model that is active on the
     models topic outranks --model.
     """
-    from stream_app.worker.run import run_worker
+    from stream_app.service import run_worker
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.ERROR)
     logging.getLogger("stream_app").setLevel(logging.INFO)

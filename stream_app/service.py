@@ -23,6 +23,8 @@ from stream_app.kafka.layout import settle_owners
 from stream_app.kafka.records import new_consumer
 from stream_app.kafka.topics import TopicSettings, create_missing
 from stream_app.messages.readings import ReadingParser
+from stream_app.web.routing import Owners
+from stream_app.web.server import serving
 from stream_app.worker.app import build_app
 from stream_app.worker.broadcasts import Broadcasts
 from stream_app.worker.metrics import Metrics
@@ -31,8 +33,6 @@ from stream_app.worker.processor import Wiring
 from stream_app.worker.settings import WorkerSettings, is_loopback
 from stream_app.worker.site import Site
 from stream_app.worker.upkeep import Upkeep
-from stream_app.worker.web.owners import Owners
-from stream_app.worker.web.server import serving
 
 STOP_SECONDS = 5
 RELAY_SECONDS = 60

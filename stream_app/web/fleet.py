@@ -10,11 +10,11 @@ from core.forecast.model import Model
 from core.forecast.train_settings import MAX_CLUSTERS
 from core.meters.clock import day_at, day_date, find_zone
 from core.meters.results import WARNINGS
+from stream_app.web.outlook import choose_day, outlook
+from stream_app.web.query import Query, optional_day
+from stream_app.web.scatter_gather import SAMPLE_METERS, Part, Parts, coverage
 from stream_app.worker.ledger import Group, Kind
 from stream_app.worker.site import Site
-from stream_app.worker.web.outlook import choose_day, outlook
-from stream_app.worker.web.parts import SAMPLE_METERS, Part, Parts, coverage
-from stream_app.worker.web.query import Query, optional_day
 
 SCHEMA = 1
 

@@ -9,14 +9,14 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from core.errors import OperationError
+from stream_app.web.access import add_headers, guard, json_response, refuse
+from stream_app.web.fleet import fleet_document
+from stream_app.web.home import home_document
+from stream_app.web.query import optional_day, text
+from stream_app.web.routing import Owners
+from stream_app.web.scatter_gather import Parts
+from stream_app.web.targeting import Targeting
 from stream_app.worker.processor import Processor
-from stream_app.worker.web.access import add_headers, guard, json_response, refuse
-from stream_app.worker.web.fleet import fleet_document
-from stream_app.worker.web.home import home_document
-from stream_app.worker.web.owners import Owners
-from stream_app.worker.web.parts import Parts
-from stream_app.worker.web.query import optional_day, text
-from stream_app.worker.web.targeting import Targeting
 
 _STATIC = files(__package__) / "static"
 # Not left to the system's table of types, which can be wrong for modules.

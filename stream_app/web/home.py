@@ -6,8 +6,8 @@ from aiohttp import web
 
 from core.meters.clock import day_date, local_day
 from core.response.events import Called
+from stream_app.web.access import as_json, refuse
 from stream_app.worker.processor import Processor
-from stream_app.worker.web.access import as_json, refuse
 
 SCHEMA = 1
 

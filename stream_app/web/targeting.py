@@ -12,9 +12,9 @@ from core.response.candidates import Candidates
 from core.response.events import Window
 from core.response.targeting import Choice, Need, choose_homes
 from stream_app.reports.response import choice_csv, choice_document, choice_summary
-from stream_app.worker.web import query
-from stream_app.worker.web.access import json_response, refuse
-from stream_app.worker.web.parts import Part, Parts, coverage
+from stream_app.web import query
+from stream_app.web.access import json_response, refuse
+from stream_app.web.scatter_gather import Part, Parts, coverage
 
 LISTED_HOMES = 100
 """How many of the chosen homes the JSON describes. It names them all, and the CSV describes all."""

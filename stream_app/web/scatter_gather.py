@@ -19,12 +19,12 @@ from yarl import URL
 
 from core.response.candidates import Candidates
 from core.response.events import Window
+from stream_app.web import query
+from stream_app.web.access import json_response
+from stream_app.web.query import Query
+from stream_app.web.routing import Owners, try_later
 from stream_app.worker.digest import RECENT_DAYS
 from stream_app.worker.processor import Processor
-from stream_app.worker.web import query
-from stream_app.worker.web.access import json_response
-from stream_app.worker.web.owners import Owners, try_later
-from stream_app.worker.web.query import Query
 
 PART_SECONDS = 10
 """How long a partition may take before its part counts as missing."""
