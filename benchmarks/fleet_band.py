@@ -17,7 +17,7 @@ from core.forecast.training import TrainSettings, train
 from core.meters.days import tabulate_days
 from core.meters.readings import Readings
 from stream_app.web.outlook import outlook
-from stream_app.worker.digest import Digest
+from stream_app.worker.aggregates.partition_summary import Digest
 
 MIN_HOMES = 20
 

@@ -26,13 +26,13 @@ from stream_app.messages.readings import ReadingParser
 from stream_app.web.routing import Owners
 from stream_app.web.server import serving
 from stream_app.worker.app import build_app
+from stream_app.worker.assignment import Partitions
 from stream_app.worker.broadcasts import Broadcasts
+from stream_app.worker.context import Site
 from stream_app.worker.metrics import Metrics
-from stream_app.worker.partitions import Partitions
 from stream_app.worker.processor import Wiring
 from stream_app.worker.settings import WorkerSettings, is_loopback
-from stream_app.worker.site import Site
-from stream_app.worker.upkeep import Upkeep
+from stream_app.worker.timers import Upkeep
 
 STOP_SECONDS = 5
 RELAY_SECONDS = 60

@@ -13,8 +13,8 @@ from core.meters.results import WARNINGS
 from stream_app.web.outlook import choose_day, outlook
 from stream_app.web.query import Query, optional_day
 from stream_app.web.scatter_gather import SAMPLE_METERS, Part, Parts, coverage
-from stream_app.worker.ledger import Group, Kind
-from stream_app.worker.site import Site
+from stream_app.worker.aggregates.running_sums import Group, Kind
+from stream_app.worker.context import Site
 
 SCHEMA = 1
 

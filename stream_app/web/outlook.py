@@ -11,7 +11,7 @@ from core.arrays import Doubles
 from core.forecast.interface import QUANTILE_LEVELS
 from core.meters.clock import day_date, local_day
 from core.response.targeting import DEFAULT_CORRELATION
-from stream_app.worker.ledger import Group
+from stream_app.worker.aggregates.running_sums import Group
 
 DECIMALS = 3
 

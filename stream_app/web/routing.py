@@ -10,10 +10,10 @@ from yarl import URL
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.reading_fields import check_meter_id
 from stream_app.web.access import JSON, refuse
-from stream_app.worker.partitions import Partitions
+from stream_app.worker.assignment import Partitions
+from stream_app.worker.context import Site
 from stream_app.worker.processor import Processor
 from stream_app.worker.settings import WorkerSettings
-from stream_app.worker.site import Site
 
 RELAYED = "Shapecast-Relayed"
 """Marks a request from another worker, which is never passed on again."""

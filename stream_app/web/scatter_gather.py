@@ -23,7 +23,7 @@ from stream_app.web import query
 from stream_app.web.access import json_response
 from stream_app.web.query import Query
 from stream_app.web.routing import Owners, try_later
-from stream_app.worker.digest import RECENT_DAYS
+from stream_app.worker.aggregates.partition_summary import RECENT_DAYS
 from stream_app.worker.processor import Processor
 
 PART_SECONDS = 10

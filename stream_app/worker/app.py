@@ -4,9 +4,9 @@ from collections.abc import AsyncIterable
 from typing import Any
 
 from stream_app.kafka.cluster import Kafka
-from stream_app.worker.blocks import Block
-from stream_app.worker.faust_internals import BlockApp
-from stream_app.worker.partitions import Partitions
+from stream_app.worker.assignment import Partitions
+from stream_app.worker.consumer.blocks import Block
+from stream_app.worker.consumer.faust_internals import BlockApp
 from stream_app.worker.settings import WorkerSettings
 
 QUEUED_BLOCKS = 1

@@ -12,8 +12,8 @@ from core.response.events import Event, called_days
 from stream_app.kafka.records import Fetched, fetch, read_through
 from stream_app.messages.events import decode_event
 from stream_app.messages.models import Registry
-from stream_app.worker.partitions import Partitions
-from stream_app.worker.site import Site
+from stream_app.worker.assignment import Partitions
+from stream_app.worker.context import Site
 from stream_app.worker.warm_up import warm_up
 
 log = logging.getLogger(__name__)

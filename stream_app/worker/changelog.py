@@ -13,7 +13,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from core.fleet.store import check_format
 from stream_app.kafka.records import read_through
 from stream_app.kafka.topics import TOMBSTONE_RETENTION
-from stream_app.worker.table import Changes, Table
+from stream_app.worker.store import Changes, Table
 
 CHECKPOINT_KEY = b"checkpoint"
 """The last record of every commit."""

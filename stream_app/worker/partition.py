@@ -9,10 +9,10 @@ from contextlib import suppress
 from aiokafka import errors
 
 from core.errors import OperationError
-from stream_app.worker.blocks import Block, Cursor
-from stream_app.worker.lease import Lease
+from stream_app.worker.consumer.blocks import Block, Cursor
+from stream_app.worker.context import Site
 from stream_app.worker.processor import Processor
-from stream_app.worker.site import Site
+from stream_app.worker.task import Lease
 
 QUIET_COMMIT_SECONDS = 2.0
 """How long readings that have made no output yet may wait for a commit."""

@@ -24,7 +24,7 @@ from stream_app.messages.reading_rows import MAX_REFUSALS_PER_MESSAGE, more_refu
 from stream_app.messages.readings import ReadingParser, encode_readings
 from stream_app.messages.rejected import encode_rejection
 from stream_app.messages.spans import Spans
-from stream_app.worker.digest import Digest
+from stream_app.worker.aggregates.partition_summary import Digest
 from stream_app.worker.outbox import Outbox
 
 

@@ -19,7 +19,7 @@ from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.records import new_consumer, read_through
 from stream_app.kafka.topics import TopicSettings, ensure_topics
-from stream_app.worker.blocks import MOST_RECORDS, Cursor, blocks_of
+from stream_app.worker.consumer.blocks import MOST_RECORDS, Cursor, blocks_of
 
 FIELDS = st.none() | st.binary(max_size=3) | st.just(b"x" * 200)
 

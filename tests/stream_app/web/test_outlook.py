@@ -6,7 +6,7 @@ import pytest
 from core.meters.clock import day_number, local_day
 from core.response.targeting import DEFAULT_CORRELATION
 from stream_app.web.outlook import choose_day, outlook
-from stream_app.worker.ledger import Group, Kind
+from stream_app.worker.aggregates.running_sums import Group, Kind
 
 DAY = day_number(date(2024, 10, 27))
 

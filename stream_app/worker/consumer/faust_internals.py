@@ -20,8 +20,8 @@ from faust.types.tuples import TP, ConsumerMessage
 
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.records import fetch, new_consumer
-from stream_app.worker.blocks import Block, Cursor
-from stream_app.worker.waiting_line import WaitingLine
+from stream_app.worker.consumer.blocks import Block, Cursor
+from stream_app.worker.consumer.fetch_buffer import WaitingLine
 
 _POLL_SECONDS = 0.1
 _FETCH_WAIT_MS, _WORTH_FETCHING_BYTES = 50, 500_000

@@ -13,8 +13,8 @@ from core.response.candidates import Candidates
 from core.response.events import Window
 from stream_app.kafka.cluster import Kafka
 from stream_app.messages.readings import ReadingParser
-from stream_app.worker.digest import RECENT_DAYS
-from stream_app.worker.ledger import pack, unpack
+from stream_app.worker.aggregates.partition_summary import RECENT_DAYS
+from stream_app.worker.aggregates.running_sums import pack, unpack
 from stream_app.worker.processor import Processor, Wiring
 from tests.core.fleet.homes import MONDAY, day_of, days_of, small_model
 

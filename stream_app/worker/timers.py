@@ -10,9 +10,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from stream_app.kafka.records import new_consumer
-from stream_app.worker.partitions import Partitions
+from stream_app.worker.assignment import Partitions
+from stream_app.worker.context import Site
 from stream_app.worker.processor import Processor
-from stream_app.worker.site import Site
 
 LAG_SECONDS = 1.0
 BACKLOG_SECONDS = 0.25

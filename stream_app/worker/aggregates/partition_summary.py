@@ -17,7 +17,16 @@ from core.meters.clock import local_day
 from core.meters.results import WARNINGS, ClosedDays, Forecasts, Step
 from core.response.candidates import Candidates, middle_period, window_spread
 from core.response.events import Window
-from stream_app.worker.ledger import CURVE, Group, Kind, Ledger, Sums, grown, pack, unpack
+from stream_app.worker.aggregates.running_sums import (
+    CURVE,
+    Group,
+    Kind,
+    Ledger,
+    Sums,
+    grown,
+    pack,
+    unpack,
+)
 
 RECENT_DAYS = 7
 FILL_HOMES = 512

@@ -7,10 +7,10 @@ import time
 from contextlib import suppress
 from datetime import timedelta
 
-from stream_app.worker.blocks import Block, Cursor
 from stream_app.worker.changelog import STALE_SECONDS
+from stream_app.worker.consumer.blocks import Block, Cursor
+from stream_app.worker.context import Site
 from stream_app.worker.partition import Partition
-from stream_app.worker.site import Site
 
 MAX_HELD_BYTES = 128 << 20
 """With more than this uncommitted, the agent waits, and so does fetching."""

@@ -1,8 +1,8 @@
 from aiokafka import TopicPartition
 
 from stream_app.kafka.records import FETCHED_BYTES, FETCHED_RECORDS, Fetched
-from stream_app.worker.blocks import Cursor
-from stream_app.worker.waiting_line import WaitingLine
+from stream_app.worker.consumer.blocks import Cursor
+from stream_app.worker.consumer.fetch_buffer import WaitingLine
 from tests.stream_app.kafka.test_columns import batch_of
 
 

@@ -19,10 +19,10 @@ from core.fleet.engine import Engine
 from stream_app.kafka.records import Outgoing, abandon, new_consumer, new_producer, send_all
 from stream_app.kafka.topics import committed_offset
 from stream_app.worker.changelog import CHECKPOINT_KEY, Checkpoint, bookmark, restore
+from stream_app.worker.context import Site
 from stream_app.worker.outbox import Outbox
 from stream_app.worker.processor import Processor
-from stream_app.worker.site import Site
-from stream_app.worker.table import Changes, Table
+from stream_app.worker.store import Changes, Table
 
 TRANSACTION_SECONDS = 60
 

@@ -1,0 +1,1 @@
+"""Sums over a partition's homes, for the operator's page."""

@@ -1,0 +1,1 @@
+"""Fetches records through Faust, and hands them to the agent in blocks."""
