@@ -18,9 +18,9 @@ from core.errors import InputError, OperationError
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
+from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.layout import settle_owners
-from stream_app.kafka.records import new_consumer
+from stream_app.kafka.partition_count import settle_owners
 from stream_app.kafka.topics import TopicSettings, create_missing
 from stream_app.messages.readings import ReadingParser
 from stream_app.web.routing import Owners

@@ -10,9 +10,9 @@ from core.errors import InputError, OperationError
 from core.progress import Progress, no_progress
 from stream_app.kafka.client import Addressed, kafka_errors, publish_addressed, read_blocks
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.layout import read_owners
+from stream_app.kafka.lag import committed_and_ends
+from stream_app.kafka.partition_count import read_owners
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.kafka.progress import committed_and_ends
 from stream_app.kafka.topics import existing_partitions
 from stream_app.messages.days import meter_of_key
 from stream_app.messages.forget import FORGET_HEADER

@@ -12,9 +12,7 @@ from aiokafka.partitioner import murmur2
 
 from core.errors import OperationError
 from core.progress import Progress, no_progress
-from stream_app.kafka.batches import Record
-from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.records import (
+from stream_app.kafka.aiokafka_internals import (
     Fetched,
     Outgoing,
     abandon,
@@ -23,6 +21,8 @@ from stream_app.kafka.records import (
     read_through,
     send_all,
 )
+from stream_app.kafka.batches import Record
+from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.topics import admin_client, partition_counts
 
 STALL_SECONDS = 120.0

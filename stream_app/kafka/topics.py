@@ -10,8 +10,8 @@ from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from core.errors import OperationError
+from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.records import new_consumer
 
 TOMBSTONE_RETENTION = timedelta(days=1)
 MAX_COMPACTION_LAG = timedelta(days=7)

@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from core.errors import InputError
 from core.response.events import Event, called_days
-from stream_app.kafka.records import Fetched, fetch, read_through
+from stream_app.kafka.aiokafka_internals import Fetched, fetch, read_through
 from stream_app.messages.events import decode_event
 from stream_app.messages.models import Registry
 from stream_app.worker.assignment import Partitions

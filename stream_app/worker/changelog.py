@@ -11,7 +11,7 @@ import orjson
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from core.fleet.store import check_format
-from stream_app.kafka.records import read_through
+from stream_app.kafka.aiokafka_internals import read_through
 from stream_app.kafka.topics import TOMBSTONE_RETENTION
 from stream_app.worker.store import Changes, Table
 

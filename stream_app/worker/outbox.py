@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from core.meters.results import Scores
-from stream_app.kafka.records import Outgoing
+from stream_app.kafka.aiokafka_internals import Outgoing
 
 
 @dataclass

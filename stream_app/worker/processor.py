@@ -13,10 +13,10 @@ from core.fleet.intake import EARLIER_BATCH
 from core.meters.readings import Readings, Refusal
 from core.meters.results import Step, warning_codes
 from core.pld.decomposer import Decomposer
+from stream_app.kafka.aiokafka_internals import BATCH_BYTES
 from stream_app.kafka.cluster import Topics
 from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.kafka.records import BATCH_BYTES
 from stream_app.messages.days import encode_days
 from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget

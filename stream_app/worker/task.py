@@ -16,7 +16,13 @@ from aiokafka import TopicPartition
 
 from core.errors import OperationError
 from core.fleet.engine import Engine
-from stream_app.kafka.records import Outgoing, abandon, new_consumer, new_producer, send_all
+from stream_app.kafka.aiokafka_internals import (
+    Outgoing,
+    abandon,
+    new_consumer,
+    new_producer,
+    send_all,
+)
 from stream_app.kafka.topics import committed_offset
 from stream_app.worker.changelog import CHECKPOINT_KEY, Checkpoint, bookmark, restore
 from stream_app.worker.context import Site

@@ -9,7 +9,7 @@ from functools import partial
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from stream_app.kafka.records import new_consumer
+from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.worker.assignment import Partitions
 from stream_app.worker.context import Site
 from stream_app.worker.processor import Processor

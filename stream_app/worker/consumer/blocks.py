@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, FETCHED_RECORDS, Fetched
 from stream_app.kafka.columns import RecordColumns
-from stream_app.kafka.records import FETCHED_BYTES, FETCHED_RECORDS, Fetched
 
 MOST_RECORDS = 2 * FETCHED_RECORDS
 """Each may close a day, and what a block makes is held until the block is done."""

@@ -18,8 +18,8 @@ from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, ConsumerMessage
 
+from stream_app.kafka.aiokafka_internals import fetch, new_consumer
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.records import fetch, new_consumer
 from stream_app.worker.consumer.blocks import Block, Cursor
 from stream_app.worker.consumer.fetch_buffer import WaitingLine
 

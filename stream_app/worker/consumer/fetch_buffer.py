@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from stream_app.kafka.records import FETCHED_BYTES, FETCHED_RECORDS, Fetched
+from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, FETCHED_RECORDS, Fetched
 from stream_app.worker.consumer.blocks import Block, Cursor, blocks_of
 
 

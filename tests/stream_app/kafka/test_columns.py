@@ -14,10 +14,10 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stream_app.kafka.aiokafka_internals import new_consumer, read_through
 from stream_app.kafka.batches import Batch
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.columns import RecordColumns
-from stream_app.kafka.records import new_consumer, read_through
 from stream_app.kafka.topics import TopicSettings, ensure_topics
 from stream_app.worker.consumer.blocks import MOST_RECORDS, Cursor, blocks_of
 

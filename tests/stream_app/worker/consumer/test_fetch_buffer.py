@@ -1,6 +1,6 @@
 from aiokafka import TopicPartition
 
-from stream_app.kafka.records import FETCHED_BYTES, FETCHED_RECORDS, Fetched
+from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, FETCHED_RECORDS, Fetched
 from stream_app.worker.consumer.blocks import Cursor
 from stream_app.worker.consumer.fetch_buffer import WaitingLine
 from tests.stream_app.kafka.test_columns import batch_of

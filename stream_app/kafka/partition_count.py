@@ -8,8 +8,8 @@ import orjson
 from aiokafka import TopicPartition
 
 from core.fleet.store import check_format
+from stream_app.kafka.aiokafka_internals import new_consumer, new_producer, read_through
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.records import new_consumer, new_producer, read_through
 
 LAYOUT_FORMAT = 1
 _KEY = b"layout"

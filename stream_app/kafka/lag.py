@@ -4,9 +4,9 @@ import asyncio
 
 from aiokafka import TopicPartition
 
+from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.kafka.client import STALL_SECONDS, kafka_errors
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.records import new_consumer
 from stream_app.kafka.topics import admin_client, partition_counts
 
 
