@@ -14,7 +14,7 @@ import orjson
 from core.fleet.intervals.assembly import assemble_hours
 from core.fleet.store import MemoryStore
 from core.meters.readings import EXPORT, IMPORT, REGISTER, Readings
-from stream_app.messages.readings import ReadingParser, encode_readings
+from stream_app.messages.readings.parser import ReadingParser, encode_readings
 
 METERS = [f"M{number:07}" for number in range(2000)]
 MIDNIGHT = 1_735_689_600

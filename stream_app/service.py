@@ -22,7 +22,7 @@ from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.partition_count import settle_owners
 from stream_app.kafka.topics import TopicSettings, create_missing
-from stream_app.messages.readings import ReadingParser
+from stream_app.messages.readings.parser import ReadingParser
 from stream_app.web.routing import Owners
 from stream_app.web.server import serving
 from stream_app.worker.app import build_app

@@ -11,8 +11,8 @@ from core.meters.clock import find_zone
 from stream_app.cli.options import checked_by, timezone_option
 from stream_app.cli.settings import option_group
 from stream_app.files.options import COLUMN_ROLES, FileOptions
-from stream_app.messages.reading_fields import INTERVALS, check_meter_id
-from stream_app.messages.reading_types import parse_meaning
+from stream_app.messages.readings.fields import INTERVALS, check_meter_id
+from stream_app.messages.readings.types import parse_meaning
 
 
 def _pairs(parse: Callable[[str, str], tuple[str, Any]]) -> Callable[..., dict[str, Any]]:

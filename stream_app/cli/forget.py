@@ -10,7 +10,7 @@ from stream_app.cli.options import Duration
 from stream_app.cli.settings import command
 from stream_app.jobs.forget import forget_meters
 from stream_app.kafka.cluster import Kafka
-from stream_app.messages.reading_fields import check_meter_id
+from stream_app.messages.readings.fields import check_meter_id
 
 
 @command("forget")

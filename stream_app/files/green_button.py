@@ -10,7 +10,7 @@ import numpy as np
 from core.meters.readings import ESTIMATED, REGISTER
 from stream_app.files.intake import Intake
 from stream_app.files.sources import NotMeterData
-from stream_app.messages.reading_types import (
+from stream_app.messages.readings.types import (
     ELECTRICITY,
     FLOWS,
     OTHER_QUANTITIES,

@@ -13,7 +13,7 @@ from core.meters.readings import MAX_KWH, REGISTER
 from stream_app.files.options import FileOptions
 from stream_app.files.spool import Records, Spool, records_of
 from stream_app.files.summary import Summary
-from stream_app.messages.reading_fields import (
+from stream_app.messages.readings.fields import (
     INTERVALS,
     LAST_INSTANT,
     MAX_REGISTER_KWH,

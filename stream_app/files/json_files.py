@@ -12,7 +12,7 @@ from stream_app.files.intake import Intake
 from stream_app.files.sources import NotMeterData
 from stream_app.files.tables import Row, Table, frames_of
 from stream_app.files.text import line_blocks
-from stream_app.messages.readings import ReadingParser
+from stream_app.messages.readings.parser import ReadingParser
 
 MAX_DOCUMENT_LENGTH = 64 << 20
 """Of one JSON value: a line, or a whole file that is not JSON Lines."""

@@ -10,7 +10,7 @@ from stream_app.files import vocabulary as known
 from stream_app.files.options import FileOptions
 from stream_app.files.sources import NotMeterData
 from stream_app.files.stamps import DAY, parse_clock
-from stream_app.messages.reading_fields import INTERVALS, quoted
+from stream_app.messages.readings.fields import INTERVALS, quoted
 
 _UNIT_SUFFIX = re.compile(r"(?<=.)(\s*[(\[]\s*[km]?wh?\s*[)\]]|[\s_]+[km]?wh|[\s_]+kw)$", re.I)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?( ?- ?\d\d?:\d\d)?", re.I)

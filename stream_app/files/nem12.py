@@ -12,8 +12,8 @@ from core.meters.readings import ESTIMATED
 from stream_app.files.intake import Intake
 from stream_app.files.tables import Table, trimmed
 from stream_app.files.vocabulary import channel_of, meter_text, unit_in
-from stream_app.messages.reading_fields import INTERVALS, BadReading, quoted
-from stream_app.messages.reading_types import ENERGY_UNITS, POWER_UNITS
+from stream_app.messages.readings.fields import INTERVALS, BadReading, quoted
+from stream_app.messages.readings.types import ENERGY_UNITS, POWER_UNITS
 
 _MARKET_TIME = timezone(timedelta(hours=10))
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}", re.I)

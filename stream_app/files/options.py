@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from stream_app.messages.reading_types import ReadingType
+from stream_app.messages.readings.types import ReadingType
 
 COLUMN_ROLES = (
     "meter", "time", "date", "end", "value", "import", "export", "unit", "direction",

@@ -24,7 +24,7 @@ from stream_app.files.stamps import (
     viable_orders,
 )
 from stream_app.files.tables import FRAME_CELLS, Table, trimmed
-from stream_app.messages.reading_fields import quoted
+from stream_app.messages.readings.fields import quoted
 
 UNREADABLE = np.iinfo(np.int64).min
 _JOINT = "\ufeff"

@@ -23,7 +23,7 @@ from stream_app.files.table_checks import (
 )
 from stream_app.files.table_timing import CELL, UNITS, UNSTATED_LENGTH, Timing
 from stream_app.files.tables import Table
-from stream_app.messages.reading_fields import BadReading, check_zone, quoted
+from stream_app.messages.readings.fields import BadReading, check_zone, quoted
 
 _UNKNOWN, _NOT_ENERGY = -1, -2
 _MANY_COLUMNS = 1000

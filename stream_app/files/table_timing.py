@@ -17,8 +17,8 @@ from stream_app.files.layout import Layout
 from stream_app.files.spacing import infer_minutes
 from stream_app.files.spool import Records
 from stream_app.files.stamps import DAY
-from stream_app.messages.reading_fields import INTERVALS
-from stream_app.messages.reading_types import ENERGY_UNITS, POWER_UNITS
+from stream_app.messages.readings.fields import INTERVALS
+from stream_app.messages.readings.types import ENERGY_UNITS, POWER_UNITS
 
 CELL = np.dtype(
     [

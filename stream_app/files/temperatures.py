@@ -12,7 +12,7 @@ from core.errors import InputError
 from core.meters.clock import day_date, local_day
 from stream_app.files.numbers import BLANKS
 from stream_app.files.unicode_text import read_text
-from stream_app.messages.reading_fields import BadReading, parse_stamp
+from stream_app.messages.readings.fields import BadReading, parse_stamp
 
 MAX_CHARACTERS = 32 << 20
 NEAR_SECONDS = 3 * 3600

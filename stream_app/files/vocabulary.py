@@ -8,8 +8,8 @@ from core.fleet.intervals.rules import ACTUAL, ESTIMATE, GAP
 from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.stamps import plain
 from stream_app.files.tables import trimmed
-from stream_app.messages.reading_fields import BadReading
-from stream_app.messages.reading_types import ENERGY_UNITS, POWER_UNITS
+from stream_app.messages.readings.fields import BadReading
+from stream_app.messages.readings.types import ENERGY_UNITS, POWER_UNITS
 
 
 def _any_word(words: str) -> re.Pattern[str]:

@@ -8,7 +8,7 @@ from stream_app.kafka.client import Addressed, publish_addressed
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.kafka.topics import TopicSettings, ensure_topics
-from stream_app.messages.readings import encode_readings
+from stream_app.messages.readings.parser import encode_readings
 
 
 def replay_readings(

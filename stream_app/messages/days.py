@@ -11,7 +11,7 @@ from core.errors import InputError
 from core.meters.clock import day_date, day_number, format_instant, local_day
 from core.meters.readings import MAX_KWH
 from core.meters.results import ClosedDays
-from stream_app.messages.stencils import Texts, fill
+from stream_app.messages.json_writer import Texts, fill
 
 SCHEMA = 1
 

@@ -12,7 +12,7 @@ from core.forecast.interface import QUANTILE_LEVELS
 from core.meters.clock import day_date, format_instant, local_day
 from core.meters.results import Forecasts, warning_codes
 from core.pld.decomposer import Decomposer
-from stream_app.messages.stencils import DECIMALS, Decimals, Texts, fill
+from stream_app.messages.json_writer import DECIMALS, Decimals, Texts, fill
 
 SCHEMA = 1
 

@@ -8,7 +8,7 @@ from aiohttp import web
 from yarl import URL
 
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.messages.reading_fields import check_meter_id
+from stream_app.messages.readings.fields import check_meter_id
 from stream_app.web.access import JSON, refuse
 from stream_app.worker.assignment import Partitions
 from stream_app.worker.context import Site

@@ -18,8 +18,8 @@ from core.arrays import HOURS, Doubles
 from core.fleet import intake
 from core.forecast.methods import METHODS
 from core.meters.results import WARNINGS, Scores
-from stream_app.messages import readings
 from stream_app.messages.models import ReclusterRun
+from stream_app.messages.readings import parser as readings
 from stream_app.worker.outbox import Outbox
 
 ROLLING_DAYS = 7

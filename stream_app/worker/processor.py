@@ -20,8 +20,8 @@ from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.days import encode_days
 from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget
-from stream_app.messages.reading_rows import MAX_REFUSALS_PER_MESSAGE, more_refusals
-from stream_app.messages.readings import ReadingParser, encode_readings
+from stream_app.messages.readings.parser import ReadingParser, encode_readings
+from stream_app.messages.readings.rows import MAX_REFUSALS_PER_MESSAGE, more_refusals
 from stream_app.messages.rejected import encode_rejection
 from stream_app.messages.spans import Spans
 from stream_app.worker.aggregates.partition_summary import Digest

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 
-from stream_app.messages.reading_types import ReadingType
+from stream_app.messages.readings.types import ReadingType
 
 
 def is_loopback(host: str) -> bool:

@@ -9,7 +9,7 @@ from core.meters.clock import local_day
 from core.meters.readings import Readings
 from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.messages.readings import encode_readings
+from stream_app.messages.readings.parser import encode_readings
 from stream_app.worker.processor import Processor, Wiring
 
 _ANY_DAY = 18_000

@@ -9,7 +9,7 @@ from core.fleet.engine import Engine
 from core.fleet.store import MemoryStore
 from stream_app.jobs.simulator import meter_ids, simulate
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.messages.readings import ReadingParser
+from stream_app.messages.readings.parser import ReadingParser
 
 
 def test_a_seeded_home_forecasts_as_one_that_was_sent_every_reading():

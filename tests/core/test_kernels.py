@@ -60,7 +60,7 @@ def test_an_edited_limit_reaches_the_compiled_reading_parser(tmp_path):
     for name in ("core", "stream_app"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     script = """
-from stream_app.messages.readings import ReadingParser
+from stream_app.messages.readings.parser import ReadingParser
 form = b'{"meter_id":"m%d","timestamp":"2024-01-01T00:00:00Z","kwh":%d}'
 values = [form % (meter, 1 if meter < 90 else 50) for meter in range(100)]
 print(len(ReadingParser("UTC").parse(values, 2e9)[0]))

@@ -24,7 +24,7 @@ from stream_app.kafka.client import read_topic
 from stream_app.messages.days import decode_day
 from stream_app.messages.events import decode_event, encode_event
 from stream_app.messages.models import Registry
-from stream_app.messages.readings import ReadingParser, encode_readings
+from stream_app.messages.readings.parser import ReadingParser, encode_readings
 from tests.core.fleet.homes import small_model
 from tests.stream_app.site import Site, wait_for
 

@@ -16,7 +16,7 @@ from stream_app.kafka.client import publish_addressed, read_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.lag import total_lag
 from stream_app.kafka.topics import TopicSettings, ensure_topics
-from stream_app.messages.readings import encode_readings
+from stream_app.messages.readings.parser import encode_readings
 
 
 def wait_for(condition, seconds=120):

@@ -17,7 +17,7 @@ from core.meters.days import tabulate_days
 from core.meters.results import warning_codes
 from stream_app.files.hours import read_hours
 from stream_app.jobs.simulator import simulate
-from stream_app.messages.readings import ReadingParser
+from stream_app.messages.readings.parser import ReadingParser
 
 
 def stamps(first, count, minutes=60, zone="UTC"):

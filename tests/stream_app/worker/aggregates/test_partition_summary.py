@@ -12,7 +12,7 @@ from core.pld.decomposer import Decomposer
 from core.response.candidates import Candidates
 from core.response.events import Window
 from stream_app.kafka.cluster import Kafka
-from stream_app.messages.readings import ReadingParser
+from stream_app.messages.readings.parser import ReadingParser
 from stream_app.worker.aggregates.partition_summary import RECENT_DAYS
 from stream_app.worker.aggregates.running_sums import pack, unpack
 from stream_app.worker.processor import Processor, Wiring

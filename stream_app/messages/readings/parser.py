@@ -20,7 +20,7 @@ from core.meters.readings import (
     Readings,
     Refusal,
 )
-from stream_app.messages.reading_fields import (
+from stream_app.messages.readings.fields import (
     INTERVALS,
     LAST_INSTANT,
     REASONS,
@@ -31,16 +31,16 @@ from stream_app.messages.reading_fields import (
     parse_stamp,
     quoted,
 )
-from stream_app.messages.reading_iec import add_meter_readings, is_meter_readings
-from stream_app.messages.reading_moulds import KWH_MARK, METER_MARK, NO_MOULD, cut
-from stream_app.messages.reading_rows import (
+from stream_app.messages.readings.iec import add_meter_readings, is_meter_readings
+from stream_app.messages.readings.rows import (
     TIMING_SHIFT,
     ReadingRows,
     TooManyReadings,
     pack_timing,
     unpack_rows,
 )
-from stream_app.messages.reading_types import DIRECTIONS, ReadingType
+from stream_app.messages.readings.templates import KWH_MARK, METER_MARK, NO_MOULD, cut
+from stream_app.messages.readings.types import DIRECTIONS, ReadingType
 from stream_app.messages.spans import Spans
 
 __all__ = ["REASONS", "ReadingParser", "encode_readings"]

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core.meters.readings import Readings
-from stream_app.messages.reading_moulds import cut
-from stream_app.messages.readings import ReadingParser
+from stream_app.messages.readings.parser import ReadingParser
+from stream_app.messages.readings.templates import cut
 from stream_app.messages.spans import Spans
 
 NOW = 1.8e9

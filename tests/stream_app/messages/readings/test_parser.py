@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from core.errors import InputError
 from core.fleet.engine import Engine
 from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
-from stream_app.messages.reading_types import parse_meaning
-from stream_app.messages.readings import REASONS, ReadingParser, encode_readings
+from stream_app.messages.readings.parser import REASONS, ReadingParser, encode_readings
+from stream_app.messages.readings.types import parse_meaning
 
 NOW = START = 1_735_689_600
 GOOD = {"meter_id": "007", "timestamp": "2025-01-01T00:00:00Z", "kwh": 0.5}

@@ -5,15 +5,15 @@ from contextlib import suppress
 from typing import Any
 
 from core.meters.readings import ESTIMATED
-from stream_app.messages.reading_fields import (
+from stream_app.messages.readings.fields import (
     BadReading,
     check_kwh,
     check_meter_id,
     parse_stamp,
     quoted,
 )
-from stream_app.messages.reading_rows import ReadingRows, pack_timing
-from stream_app.messages.reading_types import ReadingType, standard_meaning
+from stream_app.messages.readings.rows import ReadingRows, pack_timing
+from stream_app.messages.readings.types import ReadingType, standard_meaning
 
 _WRAPPERS = ("payload", "meterreadings", "meterreading")
 _CONTENTS = ("intervalblocks", "readings")

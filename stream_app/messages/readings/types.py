@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from core.errors import InputError
 from core.meters.readings import EXPORT, IMPORT, REGISTER
-from stream_app.messages.reading_fields import INTERVALS, BadReading, quoted
+from stream_app.messages.readings.fields import INTERVALS, BadReading, quoted
 
 ENERGY_UNITS = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3}
 """kWh in one of each."""

@@ -10,7 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from stream_app.messages.stencils import Decimals, Texts, fill
+from stream_app.messages.json_writer import Decimals, Texts, fill
 
 AWKWARD = st.text('ab"\\,]\x00\x01\x02\né', max_size=5)
 

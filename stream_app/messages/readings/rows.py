@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core.meters.readings import Readings, Refusal
-from stream_app.messages.reading_fields import BadReading
+from stream_app.messages.readings.fields import BadReading
 
 MAX_REFUSALS_PER_MESSAGE = 1000
 TIMING_SHIFT = 16

@@ -1,0 +1,1 @@
+"""Parses the messages that head-ends send."""
