@@ -16,7 +16,7 @@ from core.pld.columns import WINDOW_DAYS, ColumnForecaster
 from core.pld.decomposer import Decomposer
 from core.pld.devices import BASE, Device
 from core.pld.fitting import Submeters, fit_devices
-from stream_app.files.submeters import read_submeters
+from stream_app.files.auxiliary.submeters import read_submeters
 
 HOMES = {
     "REFIT_House2": ("appliances-refit.csv.gz", "Europe/London"),

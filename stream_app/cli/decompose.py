@@ -86,7 +86,7 @@ def _fit(
 ) -> None:
     from core.pld.device_text import devices_to_toml
     from core.pld.fitting import fit_devices
-    from stream_app.files.submeters import read_submeters
+    from stream_app.files.auxiliary.submeters import read_submeters
 
     submeters = read_submeters(files, reading.timezone, names, reading.meter_id)
     with open_output(out) as output:

@@ -7,7 +7,7 @@ import click
 from core.response.events import Called, Event, called_days
 from stream_app.cli.options import existing_file
 from stream_app.cli.settings import option_group
-from stream_app.files.json_lines import read_json_lines
+from stream_app.files.auxiliary.json_lines import read_json_lines
 from stream_app.messages.events import event_from_document
 
 MAX_EVENT_LINE = 1 << 26

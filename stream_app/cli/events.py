@@ -26,7 +26,7 @@ from stream_app.cli.response_options import (
     hours_option,
 )
 from stream_app.cli.settings import command
-from stream_app.files.meter_lists import read_meter_list
+from stream_app.files.auxiliary.meter_lists import read_meter_list
 from stream_app.jobs import response_sources as sources
 from stream_app.kafka.client import publish
 from stream_app.kafka.cluster import Kafka

@@ -29,7 +29,7 @@ def read_hours(
 
     `say` hears what was concluded about each file, and which rows were skipped.
     """
-    from stream_app.files.settle import HOUR
+    from stream_app.files.resample import HOUR
 
     intake = Intake(options or FileOptions(), say, Summary())
     with closing(Spool(HOUR)) as spool:
@@ -63,8 +63,8 @@ def read_hours_by_meter(
 
 def _settled(paths: Sequence[Path], intake: Intake, progress: Progress) -> Iterator[Records]:
     # Late, because these load polars, and every command imports this module.
-    from stream_app.files.formats import read_files
-    from stream_app.files.settle import settle
+    from stream_app.files.formats.detect import read_files
+    from stream_app.files.resample import settle
 
     with closing(intake.rows):
         read_files(paths, intake, progress)

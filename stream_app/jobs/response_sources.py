@@ -13,7 +13,7 @@ from core.meters.results import ClosedDays
 from core.progress import Progress
 from core.response.candidates import Candidates
 from core.response.events import Event, Window
-from stream_app.files.json_lines import read_json_lines
+from stream_app.files.auxiliary.json_lines import read_json_lines
 from stream_app.kafka.client import read_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.messages.days import decode_day

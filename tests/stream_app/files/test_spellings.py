@@ -100,7 +100,7 @@ def test_date_spellings(convert, monkeypatch, spelling):
     stamp = spelling if callable(spelling) else lambda moment: moment.strftime(spelling)
     header = ("meter", "date;time" if ";" in stamp(FIRST) else "time", "kwh")
     assert convert(table(stamp, mark=";", header=header)).rows == EXPECTED
-    monkeypatch.setattr("stream_app.files.table_cells._MANY_STAMPS", 0)
+    monkeypatch.setattr("stream_app.files.table.cells._MANY_STAMPS", 0)
     assert convert(table(stamp, mark=";", header=header)).rows == EXPECTED
 
 

@@ -5,15 +5,15 @@ from contextlib import closing
 from pathlib import Path
 
 from core.progress import Progress
-from stream_app.files.delimited import delimited_table
-from stream_app.files.green_button import read_green_button
+from stream_app.files.formats.delimited import delimited_table
+from stream_app.files.formats.green_button import read_green_button
+from stream_app.files.formats.json_files import read_json
+from stream_app.files.formats.nem12 import is_nem12, read_nem12
+from stream_app.files.formats.parquet import parquet_table
 from stream_app.files.intake import Intake
-from stream_app.files.json_files import read_json
-from stream_app.files.nem12 import is_nem12, read_nem12
-from stream_app.files.parquet import parquet_table
 from stream_app.files.sources import NotMeterData, Source, on_disk, sources_in
-from stream_app.files.table_reader import read_table
-from stream_app.files.tables import MAX_COLUMNS, Table
+from stream_app.files.table.reader import read_table
+from stream_app.files.table.tables import MAX_COLUMNS, Table
 from stream_app.files.text import text_blocks
 
 _STAGE = "Reading files"
@@ -79,7 +79,7 @@ def _read_source(source: Source, intake: Intake) -> None:
 
 
 def _read_workbook(source: Source, intake: Intake) -> None:
-    from stream_app.files.workbook import sheets_of  # openpyxl is slow to import.
+    from stream_app.files.formats.workbook import sheets_of  # openpyxl is slow to import.
 
     passed_over, count = [], 0
     for title, table in sheets_of(source):

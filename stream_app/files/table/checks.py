@@ -6,11 +6,11 @@ import polars as pl
 
 from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.intake import Intake
-from stream_app.files.layout import Layout
 from stream_app.files.spool import Records
-from stream_app.files.stamps import parse_stamp
-from stream_app.files.table_cells import column_of
-from stream_app.files.tables import Table
+from stream_app.files.table.cells import column_of
+from stream_app.files.table.layout import Layout
+from stream_app.files.table.stamps import parse_stamp
+from stream_app.files.table.tables import Table
 
 _KEY = ["meter", "time", "flags", "channel", "revision"]
 _MIN_CLASHES = 2

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from core.arrays import Ints
-from stream_app.files.stamps import DAY
+from stream_app.files.table.stamps import DAY
 
 _SUPPORT = 3
 """A stray stamp makes two odd steps, so a step must come this often to be believed."""

@@ -7,7 +7,7 @@ import polars as pl
 
 from core.errors import InputError
 from stream_app.files.sources import ALWAYS_UNPACKED_BYTES
-from stream_app.files.tables import SCHEMA, Table
+from stream_app.files.table.tables import SCHEMA, Table
 
 _SLICE_CELLS = 1_500_000
 _MAX_CELLS_PER_BYTE = 400

@@ -10,8 +10,8 @@ import numpy as np
 from core.arrays import Doubles, Flags
 from core.meters.readings import ESTIMATED
 from stream_app.files.intake import Intake
-from stream_app.files.tables import Table, trimmed
-from stream_app.files.vocabulary import channel_of, meter_text, unit_in
+from stream_app.files.table.tables import Table, trimmed
+from stream_app.files.table.vocabulary import channel_of, meter_text, unit_in
 from stream_app.messages.readings.fields import INTERVALS, BadReading, quoted
 from stream_app.messages.readings.types import ENERGY_UNITS, POWER_UNITS
 

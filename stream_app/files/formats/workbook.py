@@ -12,7 +12,7 @@ import polars as pl
 
 from core.errors import InputError
 from stream_app.files.sources import Source, on_disk
-from stream_app.files.tables import Row, Table, frames_of
+from stream_app.files.table.tables import Row, Table, frames_of
 
 MAX_SHEET_ROWS = 1 << 20
 

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from core.errors import InputError
-from stream_app.files import vocabulary as known
-from stream_app.files.layout_values import (
+from stream_app.files.options import FileOptions
+from stream_app.files.sources import NotMeterData
+from stream_app.files.table import vocabulary as known
+from stream_app.files.table.layout_values import (
     Series,
     check_not_meters,
     day_series,
     long_series,
     meter_series,
 )
-from stream_app.files.numbers import BLANKS
-from stream_app.files.options import FileOptions
-from stream_app.files.sources import NotMeterData
-from stream_app.files.stamps import parse_clock, parse_stamp
-from stream_app.files.tables import Row
+from stream_app.files.table.numbers import BLANKS
+from stream_app.files.table.stamps import parse_clock, parse_stamp
+from stream_app.files.table.tables import Row
 
 MAX_HEADER_ROW = 200
 

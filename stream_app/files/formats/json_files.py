@@ -10,7 +10,7 @@ import orjson
 
 from stream_app.files.intake import Intake
 from stream_app.files.sources import NotMeterData
-from stream_app.files.tables import Row, Table, frames_of
+from stream_app.files.table.tables import Row, Table, frames_of
 from stream_app.files.text import line_blocks
 from stream_app.messages.readings.parser import ReadingParser
 

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from core.errors import InputError
 from core.meters.readings import EXPORT, IMPORT
-from stream_app.files import vocabulary as known
 from stream_app.files.options import FileOptions
 from stream_app.files.sources import NotMeterData
-from stream_app.files.stamps import DAY, parse_clock
+from stream_app.files.table import vocabulary as known
+from stream_app.files.table.stamps import DAY, parse_clock
 from stream_app.messages.readings.fields import INTERVALS, quoted
 
 _UNIT_SUFFIX = re.compile(r"(?<=.)(\s*[(\[]\s*[km]?wh?\s*[)\]]|[\s_]+[km]?wh|[\s_]+kw)$", re.I)

@@ -8,8 +8,8 @@ from itertools import chain
 import polars as pl
 
 from core.errors import InputError
-from stream_app.files.stamps import parse_stamp
-from stream_app.files.tables import Row, Table, frames_of, trimmed
+from stream_app.files.table.stamps import parse_stamp
+from stream_app.files.table.tables import Row, Table, frames_of, trimmed
 from stream_app.files.text import line_blocks
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}

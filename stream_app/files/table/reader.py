@@ -11,18 +11,18 @@ from core.arrays import Ints, Mask
 from core.errors import InputError
 from core.fleet.intervals.rules import ESTIMATE, GAP
 from core.meters.readings import ESTIMATED, REGISTER
-from stream_app.files import vocabulary as known
 from stream_app.files.intake import Intake
-from stream_app.files.layout import Layout, find_layout
 from stream_app.files.spool import Records, Spool, records_of
-from stream_app.files.table_cells import UNREADABLE, CellReader, column_of, look_up
-from stream_app.files.table_checks import (
+from stream_app.files.table import vocabulary as known
+from stream_app.files.table.cells import UNREADABLE, CellReader, column_of, look_up
+from stream_app.files.table.checks import (
     check_no_hidden_key,
     describe,
     skip_readings_above_the_header,
 )
-from stream_app.files.table_timing import CELL, UNITS, UNSTATED_LENGTH, Timing
-from stream_app.files.tables import Table
+from stream_app.files.table.layout import Layout, find_layout
+from stream_app.files.table.tables import Table
+from stream_app.files.table.timing import CELL, UNITS, UNSTATED_LENGTH, Timing
 from stream_app.messages.readings.fields import BadReading, check_zone, quoted
 
 _UNKNOWN, _NOT_ENERGY = -1, -2

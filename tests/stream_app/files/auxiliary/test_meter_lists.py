@@ -1,7 +1,7 @@
 import pytest
 
 from core.errors import InputError
-from stream_app.files.meter_lists import read_meter_list
+from stream_app.files.auxiliary.meter_lists import read_meter_list
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from core.fleet.intervals.rules import ACTUAL, ESTIMATE, GAP
 from core.meters.readings import EXPORT, IMPORT
-from stream_app.files.stamps import plain
-from stream_app.files.tables import trimmed
+from stream_app.files.table.stamps import plain
+from stream_app.files.table.tables import trimmed
 from stream_app.messages.readings.fields import BadReading
 from stream_app.messages.readings.types import ENERGY_UNITS, POWER_UNITS
 

@@ -9,11 +9,11 @@ import polars as pl
 from core.arrays import Doubles, Ints, Mask
 from core.errors import InputError
 from core.meters.clock import day_date
-from stream_app.files import vocabulary as known
 from stream_app.files.intake import Intake
-from stream_app.files.layout import Layout
-from stream_app.files.numbers import marks_in, parse_numbers, tidy
-from stream_app.files.stamps import (
+from stream_app.files.table import vocabulary as known
+from stream_app.files.table.layout import Layout
+from stream_app.files.table.numbers import marks_in, parse_numbers, tidy
+from stream_app.files.table.stamps import (
     DAY,
     ORDERS,
     Stamp,
@@ -23,7 +23,7 @@ from stream_app.files.stamps import (
     parse_stamp,
     viable_orders,
 )
-from stream_app.files.tables import FRAME_CELLS, Table, trimmed
+from stream_app.files.table.tables import FRAME_CELLS, Table, trimmed
 from stream_app.messages.readings.fields import quoted
 
 UNREADABLE = np.iinfo(np.int64).min

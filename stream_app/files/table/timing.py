@@ -10,13 +10,13 @@ from core.arrays import Doubles, Ints, Mask
 from core.fleet.intervals.rules import utc_offset
 from core.meters.clock import find_zone
 from core.meters.readings import AMBIGUOUS
-from stream_app.files import vocabulary as known
 from stream_app.files.hourly_csv import HEADINGS
 from stream_app.files.intake import Intake
-from stream_app.files.layout import Layout
-from stream_app.files.spacing import infer_minutes
 from stream_app.files.spool import Records
-from stream_app.files.stamps import DAY
+from stream_app.files.table import vocabulary as known
+from stream_app.files.table.layout import Layout
+from stream_app.files.table.spacing import infer_minutes
+from stream_app.files.table.stamps import DAY
 from stream_app.messages.readings.fields import INTERVALS
 from stream_app.messages.readings.types import ENERGY_UNITS, POWER_UNITS
 

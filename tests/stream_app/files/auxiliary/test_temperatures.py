@@ -5,7 +5,7 @@ import pytest
 
 from core.errors import InputError
 from core.meters.clock import day_number
-from stream_app.files.temperatures import read_temperatures
+from stream_app.files.auxiliary.temperatures import read_temperatures
 
 PLAIN = "timestamp,temperature\n" + "".join(f"2013-07-01T{h:02}:30,{h}.5\n" for h in range(24))
 
