@@ -16,8 +16,8 @@ from core.meters.readings import Readings
 from core.meters.results import Step
 from core.pld.decomposer import Decomposer
 from core.response.events import Window
-from stream_app.jobs.simulator import simulate
 from stream_app.kafka.cluster import Kafka
+from stream_app.local.simulator import simulate
 from stream_app.messages.readings.parser import ReadingParser
 from stream_app.worker.aggregates.partition_summary import FILL_HOMES, Digest
 from stream_app.worker.processor import Processor, Wiring

@@ -19,7 +19,7 @@ from core.forecast.methods import METHODS
 from core.forecast.training import TrainSettings, train
 from core.meters.days import tabulate_days
 from core.meters.readings import Readings
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 
 SETTINGS = EngineSettings()
 

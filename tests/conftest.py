@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from stream_app.jobs.broker import BrokerUnavailable, LocalBroker
-from stream_app.jobs.broker_install import find_java, find_kafka
+from stream_app.local.broker import BrokerUnavailable, LocalBroker
+from stream_app.local.broker_install import find_java, find_kafka
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

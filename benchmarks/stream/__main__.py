@@ -19,7 +19,7 @@ from benchmarks.stream.seeding import train_model
 from benchmarks.stream.throughput import compare, one_day, scale
 from core.errors import OperationError
 from stream_app.cli.console import say
-from stream_app.jobs.broker import LocalBroker
+from stream_app.local.broker import LocalBroker
 
 HOMES = {
     "compare": 10_000,

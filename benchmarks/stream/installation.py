@@ -19,9 +19,9 @@ from benchmarks.stream.seeding import seeded_state
 from core.errors import OperationError
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
-from stream_app.jobs.worker_process import WorkerProcess
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.topics import TopicSettings, ensure_topics
+from stream_app.local.worker_process import WorkerProcess
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from core.arrays import HOURS
 from core.meters.clock import day_number, format_instant
-from stream_app.jobs.simulator import fleet_runs, meter_ids
+from stream_app.local.simulator import fleet_runs, meter_ids
 
 PARTITIONS = 8
 FIRST_DAY = date(2024, 6, 3)

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.stream.load import Gate
 from core.errors import OperationError
-from stream_app.jobs.tether import Tethered
+from stream_app.local.child_process import Tethered
 
 _PATIENCE_SECONDS = 1800
 

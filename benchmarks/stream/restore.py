@@ -12,7 +12,7 @@ from benchmarks.stream import load
 from benchmarks.stream.installation import Bench, Site
 from benchmarks.stream.measure import Contender, spread, table
 from benchmarks.stream.rivals import python_peer
-from stream_app.jobs.tether import Tethered
+from stream_app.local.child_process import Tethered
 
 Cost = tuple[float, float]
 """Seconds, and seconds of CPU."""

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from benchmarks.stream import load
 from benchmarks.stream.measure import Contender, Round, Runner
-from stream_app.jobs.broker_install import KAFKA_VERSION, LOGGER_ARTIFACT, find_java, resolve_jars
-from stream_app.jobs.tether import Tethered
+from stream_app.local.broker_install import KAFKA_VERSION, LOGGER_ARTIFACT, find_java, resolve_jars
+from stream_app.local.child_process import Tethered
 
 
 def python_peer(module: str) -> list[str]:

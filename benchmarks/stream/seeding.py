@@ -14,8 +14,8 @@ from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
 from core.meters.clock import day_number
 from core.meters.days import tabulate_days
-from stream_app.jobs.simulator import fleet_runs, meter_ids, simulate
 from stream_app.kafka.partitioning import partitions_of
+from stream_app.local.simulator import fleet_runs, meter_ids, simulate
 from stream_app.worker.changelog import CHECKPOINT_KEY, Checkpoint
 
 HISTORY_DAYS = EngineSettings().history_days

@@ -9,7 +9,7 @@ import click
 
 from stream_app.cli.console import progress_bars, say
 from stream_app.cli.settings import command
-from stream_app.jobs.broker import LocalBroker
+from stream_app.local.broker import LocalBroker
 
 
 @command("broker")

@@ -19,8 +19,8 @@ from stream_app.cli.file_options import FileOptions, file_options
 from stream_app.cli.options import existing_file, web_port_option
 from stream_app.cli.settings import command
 from stream_app.files.hours import read_hours
-from stream_app.jobs.demo import DemoRun, run_demo
-from stream_app.jobs.simulator import simulate
+from stream_app.local.demo import DemoRun, run_demo
+from stream_app.local.simulator import simulate
 from stream_app.reports.demo import showcase_table
 
 SIMULATED_HOMES, SIMULATED_DAYS = 100, 63

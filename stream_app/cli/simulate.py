@@ -15,7 +15,7 @@ from core.progress import Progress
 from stream_app.cli.console import open_output, out_option, progress_bars
 from stream_app.cli.options import seed_option, timezone_option
 from stream_app.cli.settings import command
-from stream_app.jobs import simulator
+from stream_app.local import simulator
 
 
 @command("simulate")

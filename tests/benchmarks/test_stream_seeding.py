@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.stream import load, seeding
 from core.fleet.engine import Engine
 from core.fleet.store import MemoryStore
-from stream_app.jobs.simulator import meter_ids, simulate
 from stream_app.kafka.partitioning import partitions_of
+from stream_app.local.simulator import meter_ids, simulate
 from stream_app.messages.readings.parser import ReadingParser
 
 

@@ -14,7 +14,7 @@ import yaml
 
 from stream_app.cli.main import shapecast
 from stream_app.cli.settings import settings_of
-from stream_app.jobs.broker_install import KAFKA_VERSION
+from stream_app.local.broker_install import KAFKA_VERSION
 
 ROOT = Path(__file__).parents[2]
 KUBERNETES = ROOT / "deploy" / "kubernetes"

@@ -10,9 +10,9 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
-from stream_app.jobs.broker import free_port
-from stream_app.jobs.simulator import simulate
-from stream_app.jobs.tether import Tethered
+from stream_app.local.broker import free_port
+from stream_app.local.child_process import Tethered
+from stream_app.local.simulator import simulate
 from tests.stream_app.site import Site, wait_for
 
 ROOT = Path(__file__).parents[2]

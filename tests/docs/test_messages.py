@@ -19,8 +19,8 @@ from core.pld.decomposer import ESTIMATORS, Decomposer
 from core.response.events import Event, Window
 from stream_app.jobs.model_registry import publish_model, record_run
 from stream_app.jobs.offline import forecast_messages
-from stream_app.jobs.simulator import simulate, write_csv
 from stream_app.kafka.client import read_topic
+from stream_app.local.simulator import simulate, write_csv
 from stream_app.messages.days import decode_day
 from stream_app.messages.events import decode_event, encode_event
 from stream_app.messages.models import Registry

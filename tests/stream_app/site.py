@@ -11,11 +11,11 @@ from core.fleet.settings import EngineSettings
 from core.pld.decomposer import Decomposer
 from stream_app.jobs.offline import forecast_messages
 from stream_app.jobs.replay import replay_readings
-from stream_app.jobs.worker_process import WorkerProcess
 from stream_app.kafka.client import publish_addressed, read_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.lag import total_lag
 from stream_app.kafka.topics import TopicSettings, ensure_topics
+from stream_app.local.worker_process import WorkerProcess
 from stream_app.messages.readings.parser import encode_readings
 
 

@@ -10,7 +10,7 @@ from core.forecast.training import train
 from core.meters.clock import day_number, local_day
 from core.meters.days import tabulate_days
 from core.meters.readings import Readings
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 
 MONDAY = day_number(date(2024, 1, 1))
 

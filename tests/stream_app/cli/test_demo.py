@@ -3,7 +3,7 @@ import re
 import pytest
 
 from stream_app.cli.main import main
-from stream_app.jobs.simulator import simulate, write_csv
+from stream_app.local.simulator import simulate, write_csv
 
 
 @pytest.fixture

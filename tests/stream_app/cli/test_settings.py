@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream_app.cli.main import COMMANDS, main
-from stream_app.jobs.simulator import simulate, write_csv
+from stream_app.local.simulator import simulate, write_csv
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from core.meters.clock import day_date, format_instant, local_day
 from core.meters.days import tabulate_days
 from core.meters.results import warning_codes
 from stream_app.files.hours import read_hours
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 from stream_app.messages.readings.parser import ReadingParser
 
 

@@ -12,7 +12,7 @@ from core.meters.readings import ESTIMATED, Readings
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions
 from stream_app.files.spool import Spool, records_of
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 from stream_app.messages.readings.parser import encode_readings
 from tests.stream_app.files import test_formats, test_spellings
 

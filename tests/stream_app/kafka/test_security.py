@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from stream_app.cli.main import main
-from stream_app.jobs.broker import LocalBroker, free_port
-from stream_app.jobs.simulator import simulate, write_csv
+from stream_app.local.broker import LocalBroker, free_port
+from stream_app.local.simulator import simulate, write_csv
 from tests.stream_app.site import Site
 
 PASSWORD = "correct-horse"

@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 from core.meters.readings import Readings
 from core.response.events import Window
 from core.response.targeting import Need, choose_homes
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 from stream_app.messages.window_forecasts import WindowForecasts
 from tests.core.fleet.homes import small_model
 from tests.stream_app.site import Site, wait_for

@@ -18,9 +18,9 @@ import numpy as np
 from core.meters.readings import Readings
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions
-from stream_app.jobs.broker import LocalBroker
-from stream_app.jobs.simulator import simulate
 from stream_app.kafka.lag import total_lag
+from stream_app.local.broker import LocalBroker
+from stream_app.local.simulator import simulate
 from tests.core.fleet.homes import small_model
 from tests.stream_app.site import Site, last_forecasts, offline, wait_for
 

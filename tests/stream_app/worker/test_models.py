@@ -9,7 +9,7 @@ from core.meters.readings import Readings
 from core.shapes.codebook import Codebook
 from stream_app.cli.main import main
 from stream_app.jobs.model_registry import publish_model, read_registry
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 from stream_app.messages.models import ACTIVE_KEY, Activation, encode_activations, model_key
 from tests.core.fleet.homes import small_model
 from tests.stream_app.site import last_forecasts, offline, wait_for

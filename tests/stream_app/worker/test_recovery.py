@@ -7,10 +7,10 @@ import numpy as np
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from core.meters.readings import Readings
-from stream_app.jobs.broker import LocalBroker
-from stream_app.jobs.simulator import simulate
 from stream_app.kafka.client import read_topic
 from stream_app.kafka.topics import admin_client
+from stream_app.local.broker import LocalBroker
+from stream_app.local.simulator import simulate
 from tests.stream_app.site import Site, last_forecasts, offline, wait_for
 
 FLEET = Readings.join(list(simulate(10, 12)))

@@ -13,10 +13,10 @@ from aiokafka.admin import NewPartitions
 
 from core.meters.readings import Readings
 from stream_app.cli.main import main
-from stream_app.jobs.simulator import simulate
 from stream_app.kafka.client import read_blocks
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.kafka.topics import admin_client
+from stream_app.local.simulator import simulate
 from tests.core.fleet.homes import MONDAY, day_of, days_of, small_model
 from tests.stream_app.site import last_forecasts, offline, wait_for
 

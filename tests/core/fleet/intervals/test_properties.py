@@ -18,7 +18,7 @@ from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
 from core.meters.days import tabulate_days
 from core.meters.readings import ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 
 ZONES = ["UTC", "Europe/Vienna", "Australia/Adelaide", "Asia/Kathmandu"]
 BEFORE_A_CLOCK_CHANGE = 1_761_400_800

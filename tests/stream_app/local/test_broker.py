@@ -9,7 +9,7 @@ import psutil
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from stream_app.jobs.broker import BrokerUnavailable, LocalBroker, free_port
+from stream_app.local.broker import BrokerUnavailable, LocalBroker, free_port
 
 
 def gone(processes, seconds=15):

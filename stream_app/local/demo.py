@@ -17,14 +17,14 @@ from core.meters.days import FleetDays, tabulate_days
 from core.meters.readings import Readings
 from core.pld.decomposer import Decomposer
 from core.progress import Progress
-from stream_app.jobs.broker import BrokerUnavailable, LocalBroker
 from stream_app.jobs.offline import forecast_messages
 from stream_app.jobs.replay import replay_readings
-from stream_app.jobs.worker_process import WorkerProcess
 from stream_app.kafka.client import read_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.lag import total_lag
 from stream_app.kafka.topics import TopicSettings
+from stream_app.local.broker import BrokerUnavailable, LocalBroker
+from stream_app.local.worker_process import WorkerProcess
 from stream_app.reports.demo import Showcase, pick_showcase
 
 MIN_DAYS = 4

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from stream_app.jobs.broker_install import BrokerUnavailable, find_java, find_kafka
+from stream_app.local.broker_install import BrokerUnavailable, find_java, find_kafka
 
 MAVEN = """
 import pathlib, sys, time

@@ -6,7 +6,7 @@ import pytest
 
 from core.meters.readings import Readings
 from stream_app.cli.main import main
-from stream_app.jobs.simulator import simulate
+from stream_app.local.simulator import simulate
 
 
 def cube(homes, days, **options):

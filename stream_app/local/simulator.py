@@ -9,7 +9,7 @@ import numpy as np
 from core.errors import InputError
 from core.meters.clock import day_number, format_instant, local_day
 from core.meters.readings import Readings
-from stream_app.jobs.simulated_homes import SimulatedHomes
+from stream_app.local.simulated_homes import SimulatedHomes
 
 LAST_DAY = date(2024, 9, 30)
 """Where the data ends unless told otherwise: fixed, so that a seed always gives the same bytes."""

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Self
 
 from core.progress import Progress, no_progress
-from stream_app.jobs.broker_install import BrokerUnavailable, find_java, find_kafka
-from stream_app.jobs.tether import Tethered
+from stream_app.local.broker_install import BrokerUnavailable, find_java, find_kafka
+from stream_app.local.child_process import Tethered
 
 __all__ = ["BrokerUnavailable", "LocalBroker", "free_port"]
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from core.errors import OperationError
 from core.progress import Progress, no_progress
-from stream_app.jobs.tether import Tethered
+from stream_app.local.child_process import Tethered
 
 KAFKA_VERSION = "4.1.1"
 LOGGER_ARTIFACT = "org.slf4j:slf4j-simple:1.7.36"

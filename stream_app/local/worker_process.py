@@ -10,8 +10,8 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 from core.errors import OperationError
-from stream_app.jobs.broker import HOST, free_port
-from stream_app.jobs.tether import Tethered
+from stream_app.local.broker import HOST, free_port
+from stream_app.local.child_process import Tethered
 
 START_SECONDS = 300
 """Long enough for a first start, when numba compiles."""
