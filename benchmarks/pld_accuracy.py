@@ -112,7 +112,7 @@ def next_day_errors(training: FleetDays, days: FleetDays) -> dict[str, float]:
 
 
 def _days(path: Path, zone: str) -> FleetDays:
-    from stream_app.cli.file_options import FileOptions
+    from stream_app.cli.options.files import FileOptions
     from stream_app.files.hours import read_hours
 
     return tabulate_days(read_hours([path], FileOptions(timezone=zone)), zone)

@@ -10,12 +10,12 @@ from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
 from core.response.events import Called, drop_called
 from stream_app.cli.console import open_output, progress_bars, report_folder_option, say
-from stream_app.cli.engine_options import engine_options, model_option
-from stream_app.cli.event_options import event_options
-from stream_app.cli.file_options import FileOptions, file_options
-from stream_app.cli.options import files_argument
-from stream_app.cli.settings import command
-from stream_app.cli.train_options import train_options
+from stream_app.cli.options.engine import engine_options, model_option
+from stream_app.cli.options.events import event_options
+from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.training import train_options
+from stream_app.cli.options.types import files_argument
 
 
 @command("backtest")

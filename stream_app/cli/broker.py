@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from stream_app.cli.console import progress_bars, say
-from stream_app.cli.settings import command
+from stream_app.cli.options.settings import command
 from stream_app.local.broker import LocalBroker
 
 

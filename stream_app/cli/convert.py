@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from stream_app.cli.console import open_output, out_option, progress_bars, say
-from stream_app.cli.file_options import file_options
-from stream_app.cli.options import files_argument
-from stream_app.cli.settings import command
+from stream_app.cli.options.files import file_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import files_argument
 from stream_app.files.hours import read_hours_by_meter
 from stream_app.files.options import FileOptions
 from stream_app.files.summary import Summary

@@ -14,10 +14,10 @@ from core.errors import OperationError
 from core.fleet.settings import EngineSettings
 from core.meters.readings import Readings
 from stream_app.cli.console import progress_bars, say
-from stream_app.cli.engine_options import engine_options
-from stream_app.cli.file_options import FileOptions, file_options
-from stream_app.cli.options import existing_file, web_port_option
-from stream_app.cli.settings import command
+from stream_app.cli.options.engine import engine_options
+from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import existing_file, web_port_option
 from stream_app.files.hours import read_hours
 from stream_app.local.demo import DemoRun, run_demo
 from stream_app.local.simulator import simulate

@@ -15,17 +15,17 @@ from core.response.baseline import BaselineRule
 from core.response.candidates import Candidates
 from core.response.events import Event
 from stream_app.cli.console import open_output, out_option, progress_bars, say
-from stream_app.cli.event_options import events_option, read_events
-from stream_app.cli.file_options import FileOptions, file_options
-from stream_app.cli.kafka_options import kafka_options
-from stream_app.cli.options import existing_file, holidays_option
-from stream_app.cli.response_options import (
+from stream_app.cli.options.events import events_option, read_events
+from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.kafka import kafka_options
+from stream_app.cli.options.response import (
     baseline_options,
     date_option,
     format_option,
     hours_option,
 )
-from stream_app.cli.settings import command
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import existing_file, holidays_option
 from stream_app.files.auxiliary.meter_lists import read_meter_list
 from stream_app.jobs import response_sources as sources
 from stream_app.kafka.client import publish

@@ -8,12 +8,12 @@ from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
 from core.response.events import Called
 from stream_app.cli.console import open_output, out_option, progress_bars, say
-from stream_app.cli.engine_options import engine_options, model_option
-from stream_app.cli.event_options import event_options
-from stream_app.cli.file_options import FileOptions, file_options
-from stream_app.cli.options import files_argument
-from stream_app.cli.pld_options import pld_options
-from stream_app.cli.settings import command
+from stream_app.cli.options.engine import engine_options, model_option
+from stream_app.cli.options.events import event_options
+from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.pld import pld_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import files_argument
 from stream_app.files.hours import read_hours
 from stream_app.jobs.offline import forecast_messages
 

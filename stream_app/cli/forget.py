@@ -5,9 +5,9 @@ from datetime import timedelta
 import click
 
 from stream_app.cli.console import progress_bars, say
-from stream_app.cli.kafka_options import kafka_options
-from stream_app.cli.options import Duration
-from stream_app.cli.settings import command
+from stream_app.cli.options.kafka import kafka_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import Duration
 from stream_app.jobs.forget import forget_meters
 from stream_app.kafka.cluster import Kafka
 from stream_app.messages.readings.fields import check_meter_id

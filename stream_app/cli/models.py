@@ -9,9 +9,9 @@ from core.errors import InputError
 from core.forecast.model import Model
 from core.meters.clock import format_instant
 from stream_app.cli.console import open_output, out_option, say
-from stream_app.cli.kafka_options import kafka_options
-from stream_app.cli.options import existing_file
-from stream_app.cli.settings import command
+from stream_app.cli.options.kafka import kafka_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import existing_file
 from stream_app.jobs.model_registry import publish_model, read_registry, roll_back
 from stream_app.kafka.cluster import Kafka
 

@@ -13,11 +13,11 @@ from core.errors import InputError, OperationError
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
 from stream_app.cli.console import progress_bars, say
-from stream_app.cli.engine_options import method_option, model_option
-from stream_app.cli.kafka_options import kafka_options
-from stream_app.cli.options import Duration, holidays_option
-from stream_app.cli.settings import command, option_group
-from stream_app.cli.train_options import train_options
+from stream_app.cli.options.engine import method_option, model_option
+from stream_app.cli.options.kafka import kafka_options
+from stream_app.cli.options.settings import command, option_group
+from stream_app.cli.options.training import train_options
+from stream_app.cli.options.types import Duration, holidays_option
 from stream_app.jobs.model_registry import record_run
 from stream_app.jobs.recluster import Outcome, ReclusterSettings, recluster_once
 from stream_app.kafka.cluster import Kafka

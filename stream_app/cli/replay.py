@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from stream_app.cli.console import progress_bars, say
-from stream_app.cli.file_options import FileOptions, file_options
-from stream_app.cli.kafka_options import kafka_options, topic_options
-from stream_app.cli.options import files_argument
-from stream_app.cli.settings import command
+from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.kafka import kafka_options, topic_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import files_argument
 from stream_app.files.hours import read_hours
 from stream_app.jobs.replay import replay_readings
 from stream_app.kafka.cluster import Kafka

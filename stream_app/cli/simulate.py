@@ -13,8 +13,8 @@ from core.arrays import HOURS
 from core.meters.readings import Readings
 from core.progress import Progress
 from stream_app.cli.console import open_output, out_option, progress_bars
-from stream_app.cli.options import seed_option, timezone_option
-from stream_app.cli.settings import command
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import seed_option, timezone_option
 from stream_app.local import simulator
 
 

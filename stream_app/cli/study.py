@@ -10,10 +10,10 @@ import click
 from core.evaluation.study.settings import StudySettings
 from core.pld.decomposer import Decomposer
 from stream_app.cli.console import open_output, progress_bars, report_folder_option, say
-from stream_app.cli.file_options import FileOptions, file_options
-from stream_app.cli.options import existing_file, files_argument, holidays_option, seed_option
-from stream_app.cli.pld_options import pld_options
-from stream_app.cli.settings import command, option_group
+from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.pld import pld_options
+from stream_app.cli.options.settings import command, option_group
+from stream_app.cli.options.types import existing_file, files_argument, holidays_option, seed_option
 
 _DEFAULTS = StudySettings()
 

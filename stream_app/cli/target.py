@@ -15,10 +15,10 @@ from core.response.targeting import (
     choose_homes,
 )
 from stream_app.cli.console import open_output, out_option, progress_bars, say
-from stream_app.cli.kafka_options import kafka_options
-from stream_app.cli.options import existing_file
-from stream_app.cli.response_options import date_option, format_option, hours_option
-from stream_app.cli.settings import command
+from stream_app.cli.options.kafka import kafka_options
+from stream_app.cli.options.response import date_option, format_option, hours_option
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.types import existing_file
 from stream_app.jobs.response_sources import candidates_in_file, candidates_on_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.reports import response as reports

@@ -9,11 +9,11 @@ import click
 from core.forecast.train_settings import TrainSettings
 from core.response.events import Called, drop_called
 from stream_app.cli.console import open_output, out_option, progress_bars, say
-from stream_app.cli.event_options import event_options
-from stream_app.cli.file_options import FileOptions, file_options
-from stream_app.cli.options import files_argument, holidays_option
-from stream_app.cli.settings import command
-from stream_app.cli.train_options import train_options
+from stream_app.cli.options.events import event_options
+from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.settings import command
+from stream_app.cli.options.training import train_options
+from stream_app.cli.options.types import files_argument, holidays_option
 
 
 @command("train")

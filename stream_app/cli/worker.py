@@ -12,10 +12,12 @@ from core.errors import InputError
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
-from stream_app.cli.engine_options import engine_options, model_option
-from stream_app.cli.file_options import reading_type_option
-from stream_app.cli.kafka_options import kafka_options, topic_options
-from stream_app.cli.options import (
+from stream_app.cli.options.engine import engine_options, model_option
+from stream_app.cli.options.files import reading_type_option
+from stream_app.cli.options.kafka import kafka_options, topic_options
+from stream_app.cli.options.pld import pld_options
+from stream_app.cli.options.settings import command, option_group
+from stream_app.cli.options.types import (
     Duration,
     checked_by,
     existing_file,
@@ -23,8 +25,6 @@ from stream_app.cli.options import (
     timezone_option,
     web_port_option,
 )
-from stream_app.cli.pld_options import pld_options
-from stream_app.cli.settings import command, option_group
 from stream_app.kafka.client import kafka_errors
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.topics import TopicSettings

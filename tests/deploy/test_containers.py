@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from stream_app.cli.main import shapecast
-from stream_app.cli.settings import settings_of
+from stream_app.cli.options.settings import settings_of
 from stream_app.local.broker_install import KAFKA_VERSION
 
 ROOT = Path(__file__).parents[2]

@@ -12,7 +12,7 @@ import pytest
 
 import core
 from stream_app.cli.main import COMMANDS, shapecast
-from stream_app.cli.settings import settings_of
+from stream_app.cli.options.settings import settings_of
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

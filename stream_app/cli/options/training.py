@@ -3,8 +3,8 @@
 import click
 
 from core.forecast.train_settings import MAX_CLUSTERS, TrainSettings
-from stream_app.cli.options import seed_option
-from stream_app.cli.settings import option_group
+from stream_app.cli.options.settings import option_group
+from stream_app.cli.options.types import seed_option
 
 _DEFAULTS = TrainSettings()
 

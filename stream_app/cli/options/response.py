@@ -9,8 +9,8 @@ import click
 from core.errors import InputError
 from core.response.baseline import ADJUSTMENTS, BaselineRule
 from core.response.events import YEARS, Window
-from stream_app.cli.options import checked_by
-from stream_app.cli.settings import Decorator, option_group
+from stream_app.cli.options.settings import Decorator, option_group
+from stream_app.cli.options.types import checked_by
 
 _RULE = BaselineRule()
 

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from core.errors import InputError
-from stream_app.cli.options import Duration, checked_by, existing_file, read_secret
-from stream_app.cli.settings import option_group
+from stream_app.cli.options.settings import option_group
+from stream_app.cli.options.types import Duration, checked_by, existing_file, read_secret
 from stream_app.kafka.cluster import SASL_MECHANISMS, SECURITY_PROTOCOLS, Kafka
 from stream_app.kafka.topics import TopicSettings
 

@@ -8,8 +8,8 @@ import click
 
 from core.errors import InputError
 from core.meters.clock import find_zone
-from stream_app.cli.options import checked_by, timezone_option
-from stream_app.cli.settings import option_group
+from stream_app.cli.options.settings import option_group
+from stream_app.cli.options.types import checked_by, timezone_option
 from stream_app.files.options import COLUMN_ROLES, FileOptions
 from stream_app.messages.readings.fields import INTERVALS, check_meter_id
 from stream_app.messages.readings.types import parse_meaning

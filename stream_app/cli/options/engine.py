@@ -7,8 +7,8 @@ import click
 from core.fleet.settings import LIMITS, EngineSettings
 from core.forecast.methods import METHODS
 from core.forecast.model import Model
-from stream_app.cli.options import existing_file, holidays_option
-from stream_app.cli.settings import option_group
+from stream_app.cli.options.settings import option_group
+from stream_app.cli.options.types import existing_file, holidays_option
 
 _DEFAULTS = EngineSettings()
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from core.response.events import Called, Event, called_days
-from stream_app.cli.options import existing_file
-from stream_app.cli.settings import option_group
+from stream_app.cli.options.settings import option_group
+from stream_app.cli.options.types import existing_file
 from stream_app.files.auxiliary.json_lines import read_json_lines
 from stream_app.messages.events import event_from_document
 
