@@ -11,15 +11,15 @@ from core.simd.lanes import (
     LANES,
     add,
     below,
-    least,
-    load,
+    broadcast,
+    minimum,
     multiply_add,
-    new_slots,
-    spread,
-    store,
+    new_vectors,
+    read_vector,
     subtract,
     total,
     where,
+    write_vector,
 )
 from core.simd.threads import over_rows
 
@@ -62,8 +62,8 @@ def barycentres(days: ArrayLike, weights: ArrayLike, start: ArrayLike, rounds: i
 @kernel(error_model="numpy")
 def _refine(days: Floats, weights: Floats, starts: Floats, curves: Floats, rounds: int) -> None:
     blocks = -(-days.shape[1] // LANES)
-    dealt, worth, floor = new_slots(blocks * HOURS), new_slots(blocks), new_slots(blocks)
-    work, pull, sums = new_slots(3 * HOURS), new_slots(1), new_slots(2 * HOURS)
+    dealt, worth, floor = new_vectors(blocks * HOURS), new_vectors(blocks), new_vectors(blocks)
+    work, pull, sums = new_vectors(3 * HOURS), new_vectors(1), new_vectors(2 * HOURS)
     curve = np.empty(HOURS, np.float32)
     choices, paths = np.empty(4 * HOURS**2, np.uint32), np.empty(3 * HOURS, np.uint32)
     tries = starts.shape[1]
@@ -72,8 +72,8 @@ def _refine(days: Floats, weights: Floats, starts: Floats, curves: Floats, round
         for turn in range(tries + rounds - 1 if count and rounds else 0):
             for hour in range(HOURS):
                 curve[hour] = starts[home, turn, hour] if turn < tries else curves[home, hour]
-                store(sums, 2 * hour, spread(0.0))
-                store(sums, 2 * hour + 1, spread(0.0))
+                write_vector(sums, 2 * hour, broadcast(0.0))
+                write_vector(sums, 2 * hour + 1, broadcast(0.0))
             # The round minimises a quadratic that lies above the sum: this is its least value.
             bound = 0.0
             for block in range(-(-count // LANES)):
@@ -82,12 +82,12 @@ def _refine(days: Floats, weights: Floats, starts: Floats, curves: Floats, round
                     day = block * LANES + lane
                     pull[lane] = worth[day] / np.sqrt(max(work[lane], floor[day]))
                 used = (1 << min(LANES, count - block * LANES)) - 1
-                pulled = multiply_add(load(pull, 0), load(work, 0), spread(0.0))
-                bound += total(where(used, pulled, spread(0.0)))
+                pulled = multiply_add(read_vector(pull, 0), read_vector(work, 0), broadcast(0.0))
+                bound += total(where(used, pulled, broadcast(0.0)))
                 _gather(dealt, block * HOURS, pull, used, choices, paths, sums)
             for hour in range(HOURS):
-                weight = total(load(sums, 2 * hour + 1))
-                mean = total(load(sums, 2 * hour)) / weight
+                weight = total(read_vector(sums, 2 * hour + 1))
+                mean = total(read_vector(sums, 2 * hour)) / weight
                 if np.isfinite(mean):
                     bound -= weight * (mean - curve[hour]) ** 2 / 2
                     curve[hour] = mean
@@ -121,36 +121,36 @@ def _deal(
 @kernel
 def _align(curve: Floats, dealt: Floats, offset: int, work: Floats, choices: Bits) -> None:
     """The recursion of `distances._warp`, which here also notes the winner of each minimum."""
-    never = spread(np.inf)
-    for slot in range(3 * HOURS):
-        store(work, slot, never)
-    gap = subtract(spread(curve[0]), load(dealt, offset))
-    cost = multiply_add(gap, gap, spread(0.0))
-    store(work, 0, cost)
+    never = broadcast(np.inf)
+    for vector in range(3 * HOURS):
+        write_vector(work, vector, never)
+    gap = subtract(broadcast(curve[0]), read_vector(dealt, offset))
+    cost = multiply_add(gap, gap, broadcast(0.0))
+    write_vector(work, 0, cost)
     for row in range(1, HOURS):
         first, stop = band(row, HOURS)
-        value = spread(curve[row])
-        corner = load(work, 3 * first - 3)
-        store(work, 3 * first - 3, never)
+        value = broadcast(curve[row])
+        corner = read_vector(work, 3 * first - 3)
+        write_vector(work, 3 * first - 3, never)
         entered = wide = never
         for column in range(first, stop):
             at, cell = 3 * column, 4 * (row * HOURS + column)
-            entered_above, tall_above = load(work, at + 1), load(work, at + 2)
-            best = least(corner, tall_above)
+            entered_above, tall_above = read_vector(work, at + 1), read_vector(work, at + 2)
+            best = minimum(corner, tall_above)
             choices[np.uint64(cell + 0)] = below(tall_above, corner)
             choices[np.uint64(cell + 1)] = below(wide, best)
             choices[np.uint64(cell + 2)] = below(entered_above, corner)
             choices[np.uint64(cell + 3)] = below(entered, corner)
-            gap = subtract(value, load(dealt, offset + column))
-            cost = multiply_add(gap, gap, least(best, wide))
-            tall = multiply_add(gap, gap, least(corner, entered_above))
-            wide = multiply_add(gap, gap, least(corner, entered))
+            gap = subtract(value, read_vector(dealt, offset + column))
+            cost = multiply_add(gap, gap, minimum(best, wide))
+            tall = multiply_add(gap, gap, minimum(corner, entered_above))
+            wide = multiply_add(gap, gap, minimum(corner, entered))
             entered = multiply_add(gap, gap, corner)
-            corner = load(work, at)
-            store(work, at, cost)
-            store(work, at + 1, entered)
-            store(work, at + 2, tall)
-    store(work, 0, cost)
+            corner = read_vector(work, at)
+            write_vector(work, at, cost)
+            write_vector(work, at + 1, entered)
+            write_vector(work, at + 2, tall)
+    write_vector(work, 0, cost)
 
 
 @kernel
@@ -162,19 +162,21 @@ def _gather(
     `paths` holds, for each column, the lanes that reach it from the row below: at the end of a
     step, as `tall`, and as `entered`.
     """
-    weight = load(pull, 0)
+    weight = read_vector(pull, 0)
     for at in range(3 * HOURS):
         paths[at] = 0
     paths[3 * HOURS - 3] = used
     for row in range(HOURS - 1, 0, -1):
         first, stop = band(row, HOURS)
-        values, weights = load(sums, 2 * row), load(sums, 2 * row + 1)
+        values, weights = read_vector(sums, 2 * row), read_vector(sums, 2 * row + 1)
         wide = entered = diagonal = 0
         for column in range(stop - 1, first - 1, -1):
             at, cell = 3 * column, 4 * (row * HOURS + column)
             ended, tall = np.int64(paths[np.uint64(at + 0)]), np.int64(paths[np.uint64(at + 1)])
             here = ended | tall | wide | entered | paths[np.uint64(at + 2)]
-            values = where(here, multiply_add(weight, load(dealt, offset + column), values), values)
+            values = where(
+                here, multiply_add(weight, read_vector(dealt, offset + column), values), values
+            )
             weights = where(here, add(weights, weight), weights)
             entered = wide & choices[np.uint64(cell + 3)]
             wide = ended & choices[np.uint64(cell + 1)]
@@ -187,8 +189,10 @@ def _gather(
             )
             diagonal = here ^ (entered | wide | tall_above | entered_above)
         paths[3 * first - 3] = diagonal
-        store(sums, 2 * row, values)
-        store(sums, 2 * row + 1, weights)
-    values, weights = load(sums, 0), load(sums, 1)
-    store(sums, 0, where(used, multiply_add(weight, load(dealt, offset), values), values))
-    store(sums, 1, where(used, add(weights, weight), weights))
+        write_vector(sums, 2 * row, values)
+        write_vector(sums, 2 * row + 1, weights)
+    values, weights = read_vector(sums, 0), read_vector(sums, 1)
+    write_vector(
+        sums, 0, where(used, multiply_add(weight, read_vector(dealt, offset), values), values)
+    )
+    write_vector(sums, 1, where(used, add(weights, weight), weights))

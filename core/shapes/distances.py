@@ -9,7 +9,16 @@ from numpy.typing import ArrayLike
 from core.arrays import NO_SHAPE, Floats, Ints
 from core.errors import InputError
 from core.kernels import kernel
-from core.simd.lanes import LANES, least, load, multiply_add, new_slots, spread, store, subtract
+from core.simd.lanes import (
+    LANES,
+    broadcast,
+    minimum,
+    multiply_add,
+    new_vectors,
+    read_vector,
+    subtract,
+    write_vector,
+)
 from core.simd.threads import over_rows
 
 
@@ -70,59 +79,59 @@ def band(row: int, length: int) -> tuple[int, int]:
 
 @kernel
 def _warp(x: Floats, y: Floats, length: int, work: Floats) -> None:
-    """Leave in slot 0 of `work` the distances between the curves in the lanes of `x` and `y`.
+    """Leave in vector 0 of `work` the distances between the curves in the lanes of `x` and `y`.
 
     Besides a cell's cost, three costs of unfinished steps are kept: `entered` came in diagonally,
     and `tall` and `wide` may since have gone one cell down or across. So a cell is visited once.
     """
-    never = spread(np.inf)
-    for slot in range(3 * length):
-        store(work, slot, never)
-    gap = subtract(load(x, 0), load(y, 0))
-    cost = multiply_add(gap, gap, spread(0.0))
-    store(work, 0, cost)
+    never = broadcast(np.inf)
+    for vector in range(3 * length):
+        write_vector(work, vector, never)
+    gap = subtract(read_vector(x, 0), read_vector(y, 0))
+    cost = multiply_add(gap, gap, broadcast(0.0))
+    write_vector(work, 0, cost)
     for row in range(1, length):
         first, stop = band(row, length)
-        value = load(x, row)
-        corner = load(work, 3 * first - 3)
-        store(work, 3 * first - 3, never)
+        value = read_vector(x, row)
+        corner = read_vector(work, 3 * first - 3)
+        write_vector(work, 3 * first - 3, never)
         entered = wide = never
         for column in range(first, stop):
             at = 3 * column
-            gap = subtract(value, load(y, column))
-            cost = multiply_add(gap, gap, least(least(corner, load(work, at + 2)), wide))
-            tall = multiply_add(gap, gap, least(corner, load(work, at + 1)))
-            wide = multiply_add(gap, gap, least(corner, entered))
+            gap = subtract(value, read_vector(y, column))
+            cost = multiply_add(gap, gap, minimum(minimum(corner, read_vector(work, at + 2)), wide))
+            tall = multiply_add(gap, gap, minimum(corner, read_vector(work, at + 1)))
+            wide = multiply_add(gap, gap, minimum(corner, entered))
             entered = multiply_add(gap, gap, corner)
-            corner = load(work, at)
-            store(work, at, cost)
-            store(work, at + 1, entered)
-            store(work, at + 2, tall)
+            corner = read_vector(work, at)
+            write_vector(work, at, cost)
+            write_vector(work, at + 1, entered)
+            write_vector(work, at + 2, tall)
     # Infinity times zero is NaN, which is what a curve that is not finite must give.
-    store(work, 0, multiply_add(cost, spread(0.0), cost))
+    write_vector(work, 0, multiply_add(cost, broadcast(0.0), cost))
 
 
 @kernel
-def _deal(curves: Floats, first: int, slots: Floats) -> int:
+def _deal(curves: Floats, first: int, vectors: Floats) -> int:
     """Put the next curves in a lane each, and say how many there were."""
     count = min(LANES, len(curves) - first)
     for lane in range(count):
         for hour in range(curves.shape[1]):
-            slots[hour * LANES + lane] = curves[first + lane, hour]
+            vectors[hour * LANES + lane] = curves[first + lane, hour]
     return count
 
 
 @kernel
-def _repeat(curves: Floats, row: int, slots: Floats) -> None:
+def _repeat(curves: Floats, row: int, vectors: Floats) -> None:
     """Put one curve in every lane."""
     for hour in range(curves.shape[1]):
-        store(slots, hour, spread(curves[row, hour]))
+        write_vector(vectors, hour, broadcast(curves[row, hour]))
 
 
 @kernel
 def _rows(a: Floats, b: Floats, out: Floats) -> None:
     length = a.shape[1]
-    x, y, work = new_slots(length), new_slots(length), new_slots(3 * length)
+    x, y, work = new_vectors(length), new_vectors(length), new_vectors(3 * length)
     for first in range(0, len(a), LANES):
         _deal(a, first, x)
         count = _deal(b, first, y)
@@ -134,7 +143,7 @@ def _rows(a: Floats, b: Floats, out: Floats) -> None:
 @kernel
 def _matrix(a: Floats, b: Floats, out: Floats) -> None:
     length = a.shape[1]
-    x, y, work = new_slots(length), new_slots(length), new_slots(3 * length)
+    x, y, work = new_vectors(length), new_vectors(length), new_vectors(3 * length)
     tile = 64  # Rows of the result that stay in the cache while their columns are filled.
     for top in range(0, len(a), tile):
         for first in range(0, len(b), LANES):
@@ -149,7 +158,7 @@ def _matrix(a: Floats, b: Floats, out: Floats) -> None:
 @kernel
 def _nearest(curves: Floats, prototypes: Floats, index: Ints, distance: Floats) -> None:
     length = curves.shape[1]
-    x, y, work = new_slots(length), new_slots(length), new_slots(3 * length)
+    x, y, work = new_vectors(length), new_vectors(length), new_vectors(3 * length)
     for first in range(0, len(curves), LANES):
         count = _deal(curves, first, x)
         for row in range(first, first + count):

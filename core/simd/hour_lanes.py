@@ -1,4 +1,4 @@
-"""A day as one SIMD value, an hour in each lane. It fills the start of a slot."""
+"""A day as one SIMD value, an hour in each lane. It fills the start of a vector."""
 
 from typing import Any
 
@@ -27,27 +27,27 @@ HOUR_BITS = (1 << HOURS) - 1
 
 _EARLY = 16
 _DAY = Lanes(_EARLY, HOURS - _EARLY)
-load, spread = makers(_DAY)
+read_vector, broadcast = makers(_DAY)
 
 
 @kernel
-def times(day: Day, factor: float) -> Day:
-    return multiply_add(day, spread(factor), spread(0.0))
+def scale(day: Day, factor: float) -> Day:
+    return multiply_add(day, broadcast(factor), broadcast(0.0))
 
 
 @kernel
 def toward(start: Day, goal: Day, share: float) -> Day:
-    return multiply_add(subtract(goal, start), spread(share), start)
+    return multiply_add(subtract(goal, start), broadcast(share), start)
 
 
 @kernel
-def greatest(a: Day, b: Day) -> Day:
+def maximum(a: Day, b: Day) -> Day:
     return where(below(a, b), b, a)
 
 
 @kernel
 def magnitude(day: Day) -> Day:
-    return greatest(day, subtract(spread(0.0), day))
+    return maximum(day, subtract(broadcast(0.0), day))
 
 
 @kernel
@@ -58,11 +58,11 @@ def mean(day: Day) -> float:
 @kernel(error_model="numpy")
 def late_mean(day: Day, hours: int) -> float:
     """The mean of the day's last hours."""
-    return total(where(HOUR_BITS << HOURS - hours, day, spread(0.0))) / hours
+    return total(where(HOUR_BITS << HOURS - hours, day, broadcast(0.0))) / hours
 
 
 def hourly_constant(values: ArrayLike) -> Floats:
-    """A slot for kernels to `load`."""
+    """A vector for kernels to `read_vector`."""
     return np.pad(np.asarray(values, np.float32), (0, LANES - HOURS))
 
 

@@ -1,7 +1,7 @@
 """SIMD values for numba kernels: float32 numbers, worked on side by side.
 
 LLVM maps them to whatever registers the machine has. Lanes never mix (but in `total`), so a result
-does not depend on its lane or its neighbours. A *slot* is a run of LANES numbers in a flat array;
+does not depend on its lane or its neighbours. A *vector* is a run of LANES numbers in a flat array;
 *bits* are an integer with a bit for each lane. Nothing here checks bounds.
 """
 
@@ -28,15 +28,15 @@ _intrinsic: Any = intrinsic
 
 
 class Lanes(types.Type):
-    """The first lanes of a slot, as vectors of these widths: LLVM would pad 24 lanes to 32."""
+    """The first lanes of a vector, as LLVM vectors of these widths: LLVM would pad 24 lanes to 32."""
 
     def __init__(self, *widths: int) -> None:
-        self.vectors = [ir.VectorType(ir.FloatType(), width) for width in widths]
+        self.parts = [ir.VectorType(ir.FloatType(), width) for width in widths]
         self.first_lanes = [0, *accumulate(widths[:-1])]
         super().__init__(name=f"Lanes{widths}")
 
     def split(self, builder: Any, value: Any) -> list[Any]:
-        return [builder.extract_value(value, part) for part in range(len(self.vectors))]
+        return [builder.extract_value(value, part) for part in range(len(self.parts))]
 
     def join(self, builder: Any, parts: Iterable[Any]) -> Any:
         return cgutils.make_anonymous_struct(builder, list(parts))
@@ -45,7 +45,7 @@ class Lanes(types.Type):
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.LiteralStructType(kind.vectors))
+        super().__init__(manager, kind, ir.LiteralStructType(kind.parts))
 
 
 def shuffle(builder: Any, value: Any, order: Iterable[int], second: Any = None) -> Any:
@@ -61,41 +61,41 @@ def _call(builder: Any, name: str, *vectors: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), vectors)
 
 
-def _addresses(context: Any, builder: Any, kind: Lanes, array: Any, slot: Any) -> list[Any]:
+def _addresses(context: Any, builder: Any, kind: Lanes, array: Any, vector: Any) -> list[Any]:
     data = context.make_array(_flat)(context, builder, array).data
-    start = builder.gep(data, [builder.mul(slot, slot.type(LANES))])
+    start = builder.gep(data, [builder.mul(vector, vector.type(LANES))])
     return [
-        builder.bitcast(builder.gep(start, [slot.type(first)]), vector.as_pointer())
-        for first, vector in zip(kind.first_lanes, kind.vectors, strict=True)
+        builder.bitcast(builder.gep(start, [vector.type(first)]), part.as_pointer())
+        for first, part in zip(kind.first_lanes, kind.parts, strict=True)
     ]
 
 
 def makers(kind: Lanes) -> tuple[Any, Any]:
-    """`load(array, slot)` and `spread(number)`, which gives every lane the same, for that kind."""
+    """`read_vector(array, vector)` and `broadcast(number)`, which gives every lane the same, for that kind."""
 
-    def load(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        places = zip(_addresses(context, builder, kind, *arguments), kind.vectors, strict=True)
-        return kind.join(builder, (builder.load(at, align=4, typ=vector) for at, vector in places))
+    def read_vector(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        places = zip(_addresses(context, builder, kind, *arguments), kind.parts, strict=True)
+        return kind.join(builder, (builder.load(at, align=4, typ=part) for at, part in places))
 
-    def spread(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        first = builder.insert_element(kind.vectors[0](ir.Undefined), arguments[0], _INDEX(0))
+    def broadcast(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        first = builder.insert_element(kind.parts[0](ir.Undefined), arguments[0], _INDEX(0))
         widest = shuffle(builder, first, [0] * first.type.count)
-        if len(kind.vectors) > 1:
+        if len(kind.parts) > 1:
             # Unfenced, LLVM makes the narrow vector first, and spends a shuffle on widening it.
             widest = _call(builder, "llvm.arithmetic.fence", widest)
-        return kind.join(builder, (shuffle(builder, widest, range(v.count)) for v in kind.vectors))
+        return kind.join(builder, (shuffle(builder, widest, range(v.count)) for v in kind.parts))
 
     return (
-        intrinsic(lambda context, array, slot: (kind(_flat, types.intp), load)),
-        intrinsic(lambda context, number: (kind(types.float32), spread)),
+        intrinsic(lambda context, array, vector: (kind(_flat, types.intp), read_vector)),
+        intrinsic(lambda context, number: (kind(types.float32), broadcast)),
     )
 
 
-load, spread = makers(Lanes(LANES))
+read_vector, broadcast = makers(Lanes(LANES))
 
 
 @_intrinsic
-def store(context: Any, array: Any, slot: Any, kind: Any) -> Any:
+def write_vector(context: Any, array: Any, vector: Any, kind: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         addresses = _addresses(context, builder, kind, *arguments[:2])
         for part, address in zip(kind.split(builder, arguments[2]), addresses, strict=True):
@@ -139,7 +139,7 @@ def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @_lane_by_lane
-def least(builder: Any, a: Any, b: Any) -> Any:
+def minimum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", b, a), b, a)
 
 
@@ -192,8 +192,8 @@ def total(context: Any, kind: Any) -> Any:
 
 
 @kernel
-def new_slots(count: int) -> Floats:
-    """Zeroed slots that start on a cache line, since a load that straddles two costs double."""
+def new_vectors(count: int) -> Floats:
+    """Zeroed vectors that start on a cache line, since a load that straddles two costs double."""
     padded = np.zeros(count * LANES + _CACHE_LINE // 4, np.float32)
     skip = -np.int64(padded.ctypes.data) % _CACHE_LINE // 4
     return padded[skip : skip + count * LANES]

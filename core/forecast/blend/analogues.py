@@ -7,26 +7,26 @@ from core.forecast.blend.experts import SATURDAY
 from core.kernels import kernel
 from core.simd.hour_lanes import (
     Day,
-    greatest,
+    broadcast,
     hourly_constant,
     late_mean,
-    load,
     magnitude,
+    maximum,
     mean,
-    spread,
-    times,
+    read_vector,
+    scale,
 )
 from core.simd.lanes import (
     LANES,
     add,
     at_most,
     below,
-    least,
+    minimum,
     multiply_add,
-    store,
     subtract,
     total,
     where,
+    write_vector,
 )
 
 # Three ways to weigh a past day, all favouring recent days of the same type.
@@ -59,17 +59,19 @@ def weigh(
     A day's eve is the day `lead` before it, as the last day is to the day to come.
     """
     newest, count = usable[-1], len(usable)
-    last, lateness = load(days, newest), load(_LATENESS, 0)
+    last, lateness = read_vector(days, newest), read_vector(_LATENESS, 0)
     quickly = steadily = slowly = 1.0
     for place in range(count - 1, -1, -1):
         day = usable[place]
         eve = day - lead
         apart = night = 1.3 * unit
         if eve >= 0 and not np.isnan(days[eve * LANES]):
-            gaps = magnitude(subtract(load(days, eve), last))
-            apart = total(multiply_add(gaps, lateness, spread(0.0)))
+            gaps = magnitude(subtract(read_vector(days, eve), last))
+            apart = total(multiply_add(gaps, lateness, broadcast(0.0)))
             night = (late_mean(gaps, 1) + 2 * late_mean(gaps, 2)) / 3
-        itself = mean(magnitude(subtract(load(days, day), last))) if day < newest else 0.8 * apart
+        itself = (
+            mean(magnitude(subtract(read_vector(days, day), last))) if day < newest else 0.8 * apart
+        )
         kind = 2.0 if weekdays[day] == target_weekday else 1.0
         kind *= 1.0 if (weekdays[day] >= SATURDAY) == (target_weekday >= SATURDAY) else 0.45
         prior = kind * (steadily + 0.5 * slowly)
@@ -89,25 +91,25 @@ def weigh(
 def summarise(
     days: Floats, usable: Ints, weights: Floats, base: Day, ranks: Floats, out: Floats, at: int
 ) -> tuple[float, float]:
-    """Write each view's SUMMARIES, as differences from `base`, to the slots of `out` from `at`.
+    """Write each view's SUMMARIES, as differences from `base`, to the vectors of `out` from `at`.
 
-    Returns how often this home has lately fallen at_most, below, and above, such quantiles.
+    Returns how often this home has lately fallen below, and above, such quantiles.
     """
     tails = _rank(days, usable, weights, ranks)
     for view in range(VIEWS):
         first = at + view * SUMMARIES
-        for slot in range(SUMMARIES):
-            store(out, first + slot, spread(0.0))
+        for vector in range(SUMMARIES):
+            write_vector(out, first + vector, broadcast(0.0))
         for place, day in enumerate(usable):
-            value, weight = subtract(load(days, day), base), spread(weights[view, place])
-            store(out, first, multiply_add(value, weight, load(out, first)))
-            begins = load(ranks, place * VIEWS + view)
+            value, weight = subtract(read_vector(days, day), base), broadcast(weights[view, place])
+            write_vector(out, first, multiply_add(value, weight, read_vector(out, first)))
+            begins = read_vector(ranks, place * VIEWS + view)
             ends = add(begins, weight)
             for band, (low, high) in enumerate(BANDS):
-                overlap = subtract(least(ends, spread(high)), greatest(begins, spread(low)))
-                share = times(greatest(overlap, spread(0.0)), 1 / (high - low))
-                slot = first + 1 + band
-                store(out, slot, multiply_add(value, share, load(out, slot)))
+                overlap = subtract(minimum(ends, broadcast(high)), maximum(begins, broadcast(low)))
+                share = scale(maximum(overlap, broadcast(0.0)), 1 / (high - low))
+                vector = first + 1 + band
+                write_vector(out, vector, multiply_add(value, share, read_vector(out, vector)))
     return tails
 
 
@@ -118,30 +120,30 @@ def _rank(days: Floats, usable: Ints, weights: Floats, ranks: Floats) -> tuple[f
     Comparing every pair of days, all hours at once, is faster than 24 sorts. Returns the
     shares of hours that fell below and above the 10-90 band of the days before their own.
     """
-    under = over = spread(0.0)
+    under = over = broadcast(0.0)
     earlier = judged = 0.0
     for place, day in enumerate(usable):
-        value = load(days, day)
-        similar = recent = night = spread(0.0)
+        value = read_vector(days, day)
+        similar = recent = night = broadcast(0.0)
         for other in range(place):
-            lower = at_most(load(days, usable[other]), value)
-            similar = where(lower, add(similar, spread(weights[SIMILAR, other])), similar)
-            recent = where(lower, add(recent, spread(weights[RECENT, other])), recent)
-            night = where(lower, add(night, spread(weights[SAME_NIGHT, other])), night)
+            lower = at_most(read_vector(days, usable[other]), value)
+            similar = where(lower, add(similar, broadcast(weights[SIMILAR, other])), similar)
+            recent = where(lower, add(recent, broadcast(weights[RECENT, other])), recent)
+            night = where(lower, add(night, broadcast(weights[SAME_NIGHT, other])), night)
         if place >= _DAYS_TO_JUDGE_BY:
-            worth = spread(1.04**place)
-            under = where(below(recent, spread(0.1 * earlier)), add(under, worth), under)
-            over = where(below(spread(0.9 * earlier), recent), add(over, worth), over)
+            worth = broadcast(1.04**place)
+            under = where(below(recent, broadcast(0.1 * earlier)), add(under, worth), under)
+            over = where(below(broadcast(0.9 * earlier), recent), add(over, worth), over)
             judged += 1.04**place
         earlier += weights[RECENT, place]
         for other in range(place + 1, len(usable)):
-            lower = below(load(days, usable[other]), value)
-            similar = where(lower, add(similar, spread(weights[SIMILAR, other])), similar)
-            recent = where(lower, add(recent, spread(weights[RECENT, other])), recent)
-            night = where(lower, add(night, spread(weights[SAME_NIGHT, other])), night)
-        store(ranks, place * VIEWS + SIMILAR, similar)
-        store(ranks, place * VIEWS + RECENT, recent)
-        store(ranks, place * VIEWS + SAME_NIGHT, night)
+            lower = below(read_vector(days, usable[other]), value)
+            similar = where(lower, add(similar, broadcast(weights[SIMILAR, other])), similar)
+            recent = where(lower, add(recent, broadcast(weights[RECENT, other])), recent)
+            night = where(lower, add(night, broadcast(weights[SAME_NIGHT, other])), night)
+        write_vector(ranks, place * VIEWS + SIMILAR, similar)
+        write_vector(ranks, place * VIEWS + RECENT, recent)
+        write_vector(ranks, place * VIEWS + SAME_NIGHT, night)
     return _tail_share(under, judged), _tail_share(over, judged)
 
 
@@ -153,8 +155,8 @@ def _tail_share(hits: Day, judged: float) -> float:
 @kernel
 def weight_below(days: Floats, usable: Ints, weights: Floats, curve: Day) -> Day:
     """For each hour, the weight of the SIMILAR days that are lower than `curve`."""
-    share = spread(0.0)
+    share = broadcast(0.0)
     for place, day in enumerate(usable):
-        lower = below(load(days, day), curve)
-        share = where(lower, add(share, spread(weights[SIMILAR, place])), share)
+        lower = below(read_vector(days, day), curve)
+        share = where(lower, add(share, broadcast(weights[SIMILAR, place])), share)
     return share

@@ -5,22 +5,22 @@ import numpy as np
 from core.arrays import HOURS, Doubles, Floats, Ints
 from core.forecast.blend import experts
 from core.forecast.blend.experts import EXPERTS, PRIOR, SATURDAY, TINY_KWH, Habits
-from core.forecast.blend.hourly_inputs import ADVICE, SECOND_LAST, THIRD_LAST
+from core.forecast.blend.hourly_inputs import EXPERT_FORECASTS, SECOND_LAST, THIRD_LAST
 from core.kernels import kernel
 from core.simd.hour_lanes import (
     hour_before,
     late_mean,
-    load,
     magnitude,
     mean,
+    read_vector,
 )
 from core.simd.lanes import subtract
 
 _AVERAGED = (
-    ADVICE + experts.FAST,
-    ADVICE + experts.SLOW,
-    ADVICE + experts.LIKE_DAYS,
-    ADVICE + experts.SAME_WEEKDAY,
+    EXPERT_FORECASTS + experts.FAST,
+    EXPERT_FORECASTS + experts.SLOW,
+    EXPERT_FORECASTS + experts.LIKE_DAYS,
+    EXPERT_FORECASTS + experts.SAME_WEEKDAY,
     SECOND_LAST,
     THIRD_LAST,
 )
@@ -69,10 +69,10 @@ def fill_daily(
     for expert in range(EXPERTS):
         out[at + expert] = 3 * (mix[expert] - PRIOR[expert])
     at += EXPERTS
-    for place, slot in enumerate(_AVERAGED):
-        out[at + place] = mean(load(hourly, slot))
+    for place, vector in enumerate(_AVERAGED):
+        out[at + place] = mean(read_vector(hourly, vector))
     at += len(_AVERAGED)
-    last_day = load(hourly, ADVICE + experts.LAST_DAY)
+    last_day = read_vector(hourly, EXPERT_FORECASTS + experts.LAST_DAY)
     for place, hours in enumerate(_LAST_HOURS):
         out[at + place] = late_mean(last_day, hours)
     at += len(_LAST_HOURS)
@@ -107,4 +107,6 @@ def _activity(days: Floats, usable: Ints) -> tuple[float, float, float]:
 
 @kernel
 def _restlessness(days: Floats, day: int, hours: int) -> float:
-    return late_mean(magnitude(subtract(load(days, day), hour_before(load(days, day)))), hours)
+    return late_mean(
+        magnitude(subtract(read_vector(days, day), hour_before(read_vector(days, day)))), hours
+    )

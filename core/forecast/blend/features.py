@@ -13,13 +13,13 @@ from core.arrays import HOURS, Floats, Ints, Mask
 from core.forecast.blend import analogues, experts
 from core.forecast.blend.analogues import VIEWS, summarise, weigh
 from core.forecast.blend.daily_inputs import DAILY, fill_daily
-from core.forecast.blend.experts import EXPERTS, SATURDAY, consult
+from core.forecast.blend.experts import EXPERTS, SATURDAY, run_experts
 from core.forecast.blend.hourly_inputs import ANALOGUES, HOURLY, fill_hourly, fill_markov
 from core.forecast.interface import MEMORY_DAYS, Windows
 from core.forecast.markov import distributions
 from core.kernels import kernel
-from core.simd.hour_lanes import load, spread
-from core.simd.lanes import LANES, below, new_slots, store
+from core.simd.hour_lanes import broadcast, read_vector
+from core.simd.lanes import LANES, below, new_vectors, write_vector
 
 BACK_OFF = 8.0
 """A shorter Markov context is worth this many observations: 56 days fill few long ones."""
@@ -55,13 +55,13 @@ def describe(windows: Windows, prototypes: Floats, frequencies: Floats) -> tuple
     homes = len(windows.load)
     rows = homes * windows.horizon
     features = Features(
-        new_slots(rows * HOURLY).reshape(rows, HOURLY, LANES),
+        new_vectors(rows * HOURLY).reshape(rows, HOURLY, LANES),
         np.zeros((rows, DAILY), np.float32),
         np.zeros((rows, LANES), np.float32),
         np.empty(rows, np.float32),
         np.zeros((rows, 2, LANES), np.float32),
         np.empty(rows, np.int64),
-        new_slots(homes * MEMORY_DAYS).reshape(homes, MEMORY_DAYS, LANES),
+        new_vectors(homes * MEMORY_DAYS).reshape(homes, MEMORY_DAYS, LANES),
         np.zeros((rows, MEMORY_DAYS), np.float32),
         np.empty(rows, np.int64),
     )
@@ -82,18 +82,18 @@ def _describe(
     units: Floats,
     limits: Floats,
     history: Ints,
-    dealt: Floats,
+    window_days: Floats,
     day_weights: Floats,
     first_day: Ints,
 ) -> None:
     homes, span, _ = kwh.shape
     horizon = chances.shape[1]
-    ranks, weights = new_slots(VIEWS * MEMORY_DAYS), np.empty((VIEWS, MEMORY_DAYS), np.float32)
+    ranks, weights = new_vectors(VIEWS * MEMORY_DAYS), np.empty((VIEWS, MEMORY_DAYS), np.float32)
     places, weekdays = np.empty(MEMORY_DAYS, np.int64), np.zeros(MEMORY_DAYS, np.int64)
-    work, mix = new_slots(experts.SLOTS), np.empty(EXPERTS)
+    work, mix = new_vectors(experts.VECTORS), np.empty(EXPERTS)
     for home in range(homes):
-        days = dealt[home].reshape(-1)
-        first, count = _deal(kwh[home], days, places)
+        days = window_days[home].reshape(-1)
+        first, count = _copy_window(kwh[home], days, places)
         usable, origin = places[:count], last_day[home] - span + 1
         for day in usable:
             weekdays[day] = _weekday(origin + first + day, rest_days[home, max(first + day, 0)])
@@ -102,10 +102,10 @@ def _describe(
             weekday = _weekday(origin + target, rest_days[home, target])
             lead, out = target - (first + MEMORY_DAYS - 1), hourly[row].reshape(-1)
             chance = chances[home, ahead]
-            habits = consult(days, usable, weekdays, weekday, work, mix)
+            habits = run_experts(days, usable, weekdays, weekday, work, mix)
             weigh(days, usable, weekdays, weekday, lead, habits.unit, weights)
             tails = summarise(
-                days, usable, weights, load(work, experts.BASE), ranks, out, ANALOGUES
+                days, usable, weights, read_vector(work, experts.BASE), ranks, out, ANALOGUES
             )
             fill_markov(chance, prototypes, work, out)
             fill_hourly(days, usable, weights, lead, work, mix, habits.unit, out)
@@ -124,7 +124,7 @@ def _describe(
             )
             _limit(days, usable, limits[row])
             units[row], history[row], first_day[row] = habits.error, count, first
-            store(base[row], 0, load(work, experts.BASE))
+            write_vector(base[row], 0, read_vector(work, experts.BASE))
             for place, day in enumerate(usable):
                 day_weights[row, day] = weights[analogues.SIMILAR, place]
 
@@ -137,8 +137,8 @@ def _weekday(day: int, is_rest_day: bool) -> int:
 
 
 @kernel
-def _deal(kwh: Floats, days: Floats, usable: Ints) -> tuple[int, int]:
-    """Put the days up to the newest usable one in a slot each; say where they start, and count."""
+def _copy_window(kwh: Floats, days: Floats, usable: Ints) -> tuple[int, int]:
+    """Put the days up to the newest usable one in a vector each; say where they start, and count."""
     newest = len(kwh) - 1
     while newest >= 0 and np.isnan(kwh[newest, 0]):
         newest -= 1
@@ -148,9 +148,9 @@ def _deal(kwh: Floats, days: Floats, usable: Ints) -> tuple[int, int]:
     for day in range(MEMORY_DAYS):
         days[day * LANES] = np.nan
         if first + day >= 0 and not np.isnan(kwh[first + day, 0]):
-            source, slot = kwh[first + day], days[day * LANES :]
+            source, vector = kwh[first + day], days[day * LANES :]
             for hour in range(HOURS):
-                slot[hour] = source[hour]
+                vector[hour] = source[hour]
             usable[count] = day
             count += 1
     return first, count
@@ -161,8 +161,8 @@ def _limit(days: Floats, usable: Ints, limits: Floats) -> None:
     """Rule out export in an hour that has never had any, and import by a pure generator."""
     exports = imports = 0
     for day in usable:
-        exports |= below(load(days, day), spread(0.0))
-        imports |= below(spread(0.0), load(days, day))
+        exports |= below(read_vector(days, day), broadcast(0.0))
+        imports |= below(broadcast(0.0), read_vector(days, day))
     for hour in range(HOURS):
         limits[0, hour] = -np.inf if exports >> hour & 1 else 0.0
         limits[1, hour] = np.inf if imports else 0.0

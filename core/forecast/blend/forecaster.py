@@ -40,8 +40,8 @@ class BlendForecaster:
 
     def _forecast(self, windows: Windows) -> Curves:
         features, chances = describe(windows, self.prototypes, self.frequencies)
-        advice = corrections(self.network, features.hourly, features.daily)
-        curves = corrected_curves(features, *advice, self.trained_days)
+        corrected = corrections(self.network, features.hourly, features.daily)
+        curves = corrected_curves(features, *corrected, self.trained_days)
         kwh, quantiles = curves[:, 0].copy(), curves[:, 1:].copy()
         shape = likeliest_days(windows.codes, features, chances, kwh, quantiles)
         np.clip(shape, features.limits[:, 0, :HOURS], features.limits[:, 1, :HOURS], out=shape)

@@ -1,4 +1,4 @@
-"""The network's inputs that differ from hour to hour, a slot each."""
+"""The network's inputs that differ from hour to hour, a vector each."""
 
 import numpy as np
 
@@ -9,16 +9,16 @@ from core.forecast.blend.experts import EXPERTS
 from core.forecast.interface import QUANTILE_LEVELS
 from core.kernels import kernel
 from core.simd.hour_lanes import (
+    broadcast,
     hour_after,
     hour_before,
     hourly_constant,
-    load,
     mean,
-    spread,
-    times,
+    read_vector,
+    scale,
     toward,
 )
-from core.simd.lanes import LANES, add, multiply_add, store, subtract
+from core.simd.lanes import LANES, add, multiply_add, subtract, write_vector
 
 OUTPUTS = 4
 """The mean, then the three quantiles."""
@@ -26,18 +26,18 @@ OUTPUTS = 4
 # The hourly inputs start with a rough forecast of each output, then how far a correction of 1
 # moves it. A low quantile on a steady standing load needs far finer steps than an evening's peak.
 ROUGH, REACH = slice(0, OUTPUTS), slice(OUTPUTS, 2 * OUTPUTS)
-ADVICE = 2 * OUTPUTS
-_WEIGHTED_ADVICE = ADVICE + experts.MIX
-ANALOGUES = _WEIGHTED_ADVICE + EXPERTS
+EXPERT_FORECASTS = 2 * OUTPUTS
+_WEIGHTED_EXPERTS = EXPERT_FORECASTS + experts.MIX
+ANALOGUES = _WEIGHTED_EXPERTS + EXPERTS
 _OTHERS = ANALOGUES + VIEWS * SUMMARIES
 _DEVIATION, _PROFILE, SECOND_LAST, THIRD_LAST, _WEEK_AGO = range(_OTHERS, _OTHERS + 5)
 _MARKOV, _LAST_HOUR, _IN_SAMPLE = range(_OTHERS + 5, _OTHERS + 8)
 _BESIDE = _IN_SAMPLE + len(QUANTILE_LEVELS)
 _WITH_NEIGHBOURS = (
     _DEVIATION,
-    ADVICE + experts.FASTEST,
-    ADVICE + experts.LIKE_DAYS,
-    ADVICE + experts.SAME_WEEKDAY,
+    EXPERT_FORECASTS + experts.FASTEST,
+    EXPERT_FORECASTS + experts.LIKE_DAYS,
+    EXPERT_FORECASTS + experts.SAME_WEEKDAY,
     ANALOGUES + analogues.MEDIAN,
 )
 HOURLY = _BESIDE + 2 * len(_WITH_NEIGHBOURS) + 4
@@ -71,49 +71,58 @@ def fill_hourly(
     unit: float,
     out: Floats,
 ) -> None:
-    """Fill the slots that the analogues and the Markov model left, then change units."""
-    base, deviation = load(work, experts.BASE), load(work, experts.DEVIATION)
+    """Fill the vectors that the analogues and the Markov model left, then change units."""
+    base, deviation = read_vector(work, experts.BASE), read_vector(work, experts.DEVIATION)
     newest, count = usable[-1], len(usable)
     # Quantiles of a few days are too narrow.
-    low, high = load(out, ANALOGUES + analogues.LOW), load(out, ANALOGUES + analogues.HIGH)
-    median = load(out, ANALOGUES + analogues.MEDIAN)
-    store(out, 0, toward(load(work, experts.MIX), load(out, ANALOGUES + analogues.MEAN), 0.3))
-    margin = add(times(subtract(median, low), 0.06), times(deviation, 2 / count**1.5))
-    store(out, 1, subtract(low, margin))
-    store(out, 2, median)
-    store(out, 3, add(high, times(deviation, 0.1 + 1.3 / count)))
+    low, high = (
+        read_vector(out, ANALOGUES + analogues.LOW),
+        read_vector(out, ANALOGUES + analogues.HIGH),
+    )
+    median = read_vector(out, ANALOGUES + analogues.MEDIAN)
+    write_vector(
+        out,
+        0,
+        toward(read_vector(work, experts.MIX), read_vector(out, ANALOGUES + analogues.MEAN), 0.3),
+    )
+    margin = add(scale(subtract(median, low), 0.06), scale(deviation, 2 / count**1.5))
+    write_vector(out, 1, subtract(low, margin))
+    write_vector(out, 2, median)
+    write_vector(out, 3, add(high, scale(deviation, 0.1 + 1.3 / count)))
     for expert in range(experts.MIX):
-        store(out, ADVICE + expert, load(work, expert))
+        write_vector(out, EXPERT_FORECASTS + expert, read_vector(work, expert))
     for expert in range(EXPERTS):
-        store(out, _WEIGHTED_ADVICE + expert, times(load(work, expert), mix[expert]))
-    store(out, _DEVIATION, deviation)
-    store(out, _PROFILE, subtract(base, spread(mean(base))))
-    store(out, SECOND_LAST, subtract(load(days, usable[max(count - 2, 0)]), base))
-    store(out, THIRD_LAST, subtract(load(days, usable[max(count - 3, 0)]), base))
+        write_vector(out, _WEIGHTED_EXPERTS + expert, scale(read_vector(work, expert), mix[expert]))
+    write_vector(out, _DEVIATION, deviation)
+    write_vector(out, _PROFILE, subtract(base, broadcast(mean(base))))
+    write_vector(out, SECOND_LAST, subtract(read_vector(days, usable[max(count - 2, 0)]), base))
+    write_vector(out, THIRD_LAST, subtract(read_vector(days, usable[max(count - 3, 0)]), base))
     week_ago = newest - -lead % 7
     if not np.isnan(days[week_ago * LANES]):
-        store(out, _WEEK_AGO, subtract(load(days, week_ago), base))
+        write_vector(out, _WEEK_AGO, subtract(read_vector(days, week_ago), base))
 
-    since_midnight = subtract(spread(days[newest * LANES + HOURS - 1]), base)
-    store(out, _LAST_HOUR, multiply_add(since_midnight, load(_FADING, 0), spread(0.0)))
-    store(out, OUTPUTS, spread(unit))
-    store(out, OUTPUTS + 1, times(subtract(median, low), 0.7))
-    store(out, OUTPUTS + 2, times(subtract(high, low), 0.4))
-    store(out, OUTPUTS + 3, deviation)
+    since_midnight = subtract(broadcast(days[newest * LANES + HOURS - 1]), base)
+    write_vector(
+        out, _LAST_HOUR, multiply_add(since_midnight, read_vector(_FADING, 0), broadcast(0.0))
+    )
+    write_vector(out, OUTPUTS, broadcast(unit))
+    write_vector(out, OUTPUTS + 1, scale(subtract(median, low), 0.7))
+    write_vector(out, OUTPUTS + 2, scale(subtract(high, low), 0.4))
+    write_vector(out, OUTPUTS + 3, deviation)
 
     for which, wanted in enumerate(QUANTILE_LEVELS):
-        share = weight_below(days, usable, weights, add(base, load(out, 1 + which)))
-        store(out, _IN_SAMPLE + which, times(subtract(share, spread(wanted)), 10.0))
+        share = weight_below(days, usable, weights, add(base, read_vector(out, 1 + which)))
+        write_vector(out, _IN_SAMPLE + which, scale(subtract(share, broadcast(wanted)), 10.0))
 
-    for slot in range(_IN_SAMPLE):
-        store(out, slot, times(load(out, slot), 1 / unit))
+    for vector in range(_IN_SAMPLE):
+        write_vector(out, vector, scale(read_vector(out, vector), 1 / unit))
     for at in range((OUTPUTS + 1) * LANES, 2 * OUTPUTS * LANES):
         out[at] = np.sqrt(abs(out[at]) + np.float32(0.002 + 1 / count**2))
-    for place, slot in enumerate(_WITH_NEIGHBOURS):
-        store(out, _BESIDE + 2 * place, hour_before(load(out, slot)))
-        store(out, _BESIDE + 2 * place + 1, hour_after(load(out, slot)))
-    earlier = later = profile = load(out, _PROFILE)
-    for slot in (HOURLY - 4, HOURLY - 2):
+    for place, vector in enumerate(_WITH_NEIGHBOURS):
+        write_vector(out, _BESIDE + 2 * place, hour_before(read_vector(out, vector)))
+        write_vector(out, _BESIDE + 2 * place + 1, hour_after(read_vector(out, vector)))
+    earlier = later = profile = read_vector(out, _PROFILE)
+    for vector in (HOURLY - 4, HOURLY - 2):
         earlier, later = hour_before(earlier), hour_after(later)
-        store(out, slot, subtract(earlier, profile))
-        store(out, slot + 1, subtract(later, profile))
+        write_vector(out, vector, subtract(earlier, profile))
+        write_vector(out, vector + 1, subtract(later, profile))

@@ -6,8 +6,8 @@ from core.arrays import HOURS, NO_SHAPE, Codes, Floats, Ints
 from core.forecast.blend.features import Features
 from core.kernels import kernel
 from core.shapes.barycentre import barycentres
-from core.simd.hour_lanes import load, magnitude, mean, spread, times
-from core.simd.lanes import LANES, add, multiply_add, store
+from core.simd.hour_lanes import broadcast, magnitude, mean, read_vector, scale
+from core.simd.lanes import LANES, add, multiply_add, write_vector
 
 SCENARIOS = 32
 ROUNDS = 3
@@ -66,22 +66,22 @@ def _scenarios(past: Floats, likeness: Floats, kwh: Floats) -> tuple[Floats, Flo
     for row in range(rows):
         home, own = past[row // (rows // len(past))].reshape(-1), likeness[row]
         count, whole = 0, 0.0
-        net = gross = spread(0.0)
+        net = gross = broadcast(0.0)
         for day in range(span):
             weight, liker = own[day], 0
             for other in range(span):
                 liker += own[other] > weight
             if weight > 0 and liker < SCENARIOS and count < SCENARIOS:
-                net = add(net, times(load(home, day), weight))
-                gross = add(gross, times(magnitude(load(home, day)), weight))
+                net = add(net, scale(read_vector(home, day), weight))
+                gross = add(gross, scale(magnitude(read_vector(home, day)), weight))
                 chosen[count], weights[row, count] = day, weight
                 count, whole = count + 1, whole + weight
-        store(sums, 0, net)
-        store(sums, 1, add(gross, spread(0.05 * mean(gross) + 1e-9)))
+        write_vector(sums, 0, net)
+        write_vector(sums, 1, add(gross, broadcast(0.05 * mean(gross) + 1e-9)))
         for hour in range(HOURS):
             sums[hour] = _TO_FORECAST * (whole * kwh[row, hour] - sums[hour]) / sums[LANES + hour]
         for place in range(count):
-            value = load(home, chosen[place])
-            moved = multiply_add(magnitude(value), load(sums, 0), value)
-            store(days[(row * SCENARIOS + place) * HOURS :], 0, moved)
+            value = read_vector(home, chosen[place])
+            moved = multiply_add(magnitude(value), read_vector(sums, 0), value)
+            write_vector(days[(row * SCENARIOS + place) * HOURS :], 0, moved)
     return days.reshape(rows, SCENARIOS, HOURS), weights

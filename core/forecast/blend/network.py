@@ -8,8 +8,17 @@ from core.arrays import HOURS, Floats
 from core.forecast.blend.daily_inputs import DAILY
 from core.forecast.blend.hourly_inputs import HOURLY, OUTPUTS
 from core.kernels import kernel
-from core.simd.hour_lanes import greatest, late_mean, load, spread
-from core.simd.lanes import LANES, add, below, least, multiply_add, new_slots, store, where
+from core.simd.hour_lanes import broadcast, late_mean, maximum, read_vector
+from core.simd.lanes import (
+    LANES,
+    add,
+    below,
+    minimum,
+    multiply_add,
+    new_vectors,
+    where,
+    write_vector,
+)
 
 BLOCK = 4
 """Units computed together, in registers. A layer's width is a multiple of it."""
@@ -56,7 +65,7 @@ def layer_shapes(wide: int, narrow: int) -> list[tuple[int, ...]]:
 
 
 def corrections(network: Network, hourly: Floats, daily: Floats) -> tuple[Floats, Floats]:
-    """Rows x OUTPUTS x LANES, and how strange each row was: the shares of its hourly and of its
+    """Rows x OUTPUTS x LANES, and each row's out-of-range share: the shares of its hourly and of its
     daily inputs that were out of range, added. This is not BLAS, whose rounding varies by batch.
     """
     return _run(hourly, daily, *network)
@@ -79,40 +88,53 @@ def _run(
 ) -> tuple[Floats, Floats]:
     members, wide, narrow = hidden_weights.shape
     result = np.zeros((len(hourly), OUTPUTS, LANES), np.float32)
-    strangeness, held = np.empty(len(hourly), np.float32), np.empty(daily.shape[1], np.float32)
-    inputs, first, second = new_slots(hourly.shape[1]), new_slots(wide), new_slots(narrow)
-    biases, shift = new_slots(members * wide), np.empty(wide, np.float32)
+    out_of_range_share, held = (
+        np.empty(len(hourly), np.float32),
+        np.empty(daily.shape[1], np.float32),
+    )
+    inputs, first, second = new_vectors(hourly.shape[1]), new_vectors(wide), new_vectors(narrow)
+    biases, shift = new_vectors(members * wide), np.empty(wide, np.float32)
     for member, hour, unit in np.ndindex(members, HOURS, wide):
         biases[(member * wide + unit) * LANES + hour] = hour_biases[member, hour, unit]
     for row in range(len(hourly)):
         given, outputs = hourly[row].reshape(-1), result[row].reshape(-1)
-        outside, daily_outside = spread(0.0), 0
-        for slot in range(hourly.shape[1]):
-            value = load(given, slot)
-            low, high = spread(hourly_range[0, slot]), spread(hourly_range[1, slot])
-            store(inputs, slot, least(greatest(value, low), high))
+        outside, daily_outside = broadcast(0.0), 0
+        for vector in range(hourly.shape[1]):
+            value = read_vector(given, vector)
+            low, high = broadcast(hourly_range[0, vector]), broadcast(hourly_range[1, vector])
+            write_vector(inputs, vector, minimum(maximum(value, low), high))
             beyond = below(value, low) | below(high, value)
-            outside = where(beyond, add(outside, spread(1.0)), outside)
+            outside = where(beyond, add(outside, broadcast(1.0)), outside)
         for source, number in enumerate(daily[row]):
             held[source] = min(max(number, daily_range[0, source]), daily_range[1, source])
             daily_outside += held[source] != number
-        strangeness[row] = late_mean(outside, HOURS) / hourly.shape[1] + daily_outside / len(held)
+        out_of_range_share[row] = late_mean(outside, HOURS) / hourly.shape[1] + daily_outside / len(
+            held
+        )
         for member in range(members):
             shift[:] = 0
             for source, number in enumerate(held):
                 for unit in range(wide):
                     shift[unit] += number * daily_weights[member, source, unit]
             for unit in range(wide):
-                store(first, unit, add(load(biases, member * wide + unit), spread(shift[unit])))
+                write_vector(
+                    first,
+                    unit,
+                    add(read_vector(biases, member * wide + unit), broadcast(shift[unit])),
+                )
             for unit in range(narrow):
-                store(second, unit, spread(hidden_biases[member, unit]))
+                write_vector(second, unit, broadcast(hidden_biases[member, unit]))
             for unit in range(OUTPUTS):
-                store(outputs, unit, add(load(outputs, unit), spread(output_biases[member, unit])))
+                write_vector(
+                    outputs,
+                    unit,
+                    add(read_vector(outputs, unit), broadcast(output_biases[member, unit])),
+                )
             _add_layer(inputs, hourly_weights[member], first, 0.0)
             _add_layer(first, hidden_weights[member], second, 0.0)
             _add_layer(second, output_weights[member], outputs, -np.inf)
             _add_layer(inputs, direct_weights[member], outputs, -np.inf)
-    return result, strangeness
+    return result, out_of_range_share
 
 
 @kernel
@@ -120,12 +142,17 @@ def _add_layer(inputs: Floats, weights: Floats, units: Floats, floor: float) -> 
     """units = max(units + inputs @ weights, floor)."""
     for block in range(weights.shape[1] // BLOCK):
         at = block * BLOCK
-        a, b, c, d = load(units, at), load(units, at + 1), load(units, at + 2), load(units, at + 3)
+        a, b, c, d = (
+            read_vector(units, at),
+            read_vector(units, at + 1),
+            read_vector(units, at + 2),
+            read_vector(units, at + 3),
+        )
         for source in range(weights.shape[0]):
-            value = load(inputs, source)
-            a = multiply_add(value, spread(weights[source, at]), a)
-            b = multiply_add(value, spread(weights[source, at + 1]), b)
-            c = multiply_add(value, spread(weights[source, at + 2]), c)
-            d = multiply_add(value, spread(weights[source, at + 3]), d)
+            value = read_vector(inputs, source)
+            a = multiply_add(value, broadcast(weights[source, at]), a)
+            b = multiply_add(value, broadcast(weights[source, at + 1]), b)
+            c = multiply_add(value, broadcast(weights[source, at + 2]), c)
+            d = multiply_add(value, broadcast(weights[source, at + 3]), d)
         for offset, value in enumerate((a, b, c, d)):
-            store(units, at + offset, greatest(value, spread(floor)))
+            write_vector(units, at + offset, maximum(value, broadcast(floor)))
