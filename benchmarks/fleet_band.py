@@ -17,7 +17,7 @@ from core.forecast.training import TrainSettings, train
 from core.meters.days import tabulate_days
 from core.meters.readings import Readings
 from stream_app.web.outlook import outlook
-from stream_app.worker.aggregates.partition_summary import Digest
+from stream_app.worker.aggregates.partition_summary import PartitionSummary
 
 MIN_HOMES = 20
 
@@ -25,15 +25,15 @@ MIN_HOMES = 20
 def hours_inside(hours: Iterable[Readings], zone: str, model: Model) -> float:
     """Replays the readings a day at a time, and looks at the page after each."""
     engine = Engine(EngineSettings(timezone=zone), model)
-    digest, readings = Digest(engine), Readings.join(list(hours))
+    summary, readings = PartitionSummary(engine), Readings.join(list(hours))
     shown, inside = {}, []
     days = readings.start // 86_400
     for day in np.unique(days).tolist():
         for step in engine.ingest(readings.take(days == day)):
-            digest.follow(step)
-        for _, forecast_day, _, homes in digest.dates():
+            summary.follow(step)
+        for _, forecast_day, _, homes in summary.dates():
             if homes >= MIN_HOMES:
-                page = outlook(digest.groups(forecast_day - 1, forecast_day), forecast_day, zone)
+                page = outlook(summary.cohorts(forecast_day - 1, forecast_day), forecast_day, zone)
                 shown[forecast_day] = page["days"][-1]["forecast"]
                 if (band := shown.pop(forecast_day - 1, None)) and page["days"][0]["metered"]:
                     metered = page["days"][0]["metered"]["kwh"] * band["homes"] / homes

@@ -26,7 +26,7 @@ from core.meters.real_days import real_days
 from core.response.assessment import assess_event
 from core.response.baseline import BaselineRule
 from core.response.candidates import Candidates
-from core.response.events import Event, Window, called_days
+from core.response.events import Event, Window, event_days_of
 from core.response.targeting import Need, choose_homes
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions
@@ -57,7 +57,7 @@ def forecast_windows(
     hours: Iterable[Readings], zone: str, model: Model, events: Iterable[Event] = ()
 ) -> dict[int, Candidates]:
     engine = Engine(EngineSettings(timezone=zone), model)
-    engine.set_called(called_days(events))
+    engine.set_called(event_days_of(events))
     parts: dict[int, list[Candidates]] = {}
     for batch in hours:
         for step in engine.ingest(batch):

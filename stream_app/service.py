@@ -20,19 +20,19 @@ from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
 from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.partition_count import settle_owners
+from stream_app.kafka.partition_count import record_partition_count
 from stream_app.kafka.topics import TopicSettings, create_missing
 from stream_app.messages.readings.parser import ReadingParser
-from stream_app.web.routing import Owners
+from stream_app.web.routing import Router
 from stream_app.web.server import serving
 from stream_app.worker.app import build_app
-from stream_app.worker.assignment import Partitions
+from stream_app.worker.assignment import Assignment
 from stream_app.worker.broadcasts import Broadcasts
-from stream_app.worker.context import Site
+from stream_app.worker.context import WorkerContext
 from stream_app.worker.metrics import Metrics
-from stream_app.worker.processor import Wiring
+from stream_app.worker.processor import ProcessorConfig
 from stream_app.worker.settings import WorkerSettings, is_loopback
-from stream_app.worker.timers import Upkeep
+from stream_app.worker.timers import Timers
 
 STOP_SECONDS = 5
 RELAY_SECONDS = 60
@@ -54,29 +54,33 @@ async def run_worker(
         await kafka.check()
         counts = await create_missing(kafka, astuple(kafka.topics), topics)
         parser = ReadingParser(engine.timezone, reading_types=settings.reading_types)
-        wiring = Wiring(kafka.topics, counts, await _owners(kafka, counts), parser, decomposer)
-        site = Site(kafka, wiring, engine, folder, Metrics(), model)
-        await _serve(site, settings)
+        config = ProcessorConfig(
+            kafka.topics, counts, await _state_partitions(kafka, counts), parser, decomposer
+        )
+        context = WorkerContext(kafka, config, engine, folder, Metrics(), model)
+        await _serve(context, settings)
 
 
-async def _serve(site: Site, settings: WorkerSettings) -> None:
-    partitions = Partitions(site)
-    app, upkeep = build_app(site.kafka, settings, partitions), Upkeep(site, partitions)
+async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
+    assignment = Assignment(context)
+    app, timers = build_app(context.kafka, settings, assignment), Timers(context, assignment)
 
     def is_ready() -> bool:
-        return partitions.are_ready and upkeep.reaches_kafka
+        return assignment.are_ready and timers.reaches_kafka
 
-    site.metrics.ready.set_function(is_ready)
+    context.metrics.ready.set_function(is_ready)
     async with AsyncExitStack() as stack:
         session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(RELAY_SECONDS, connect=3))
         await stack.enter_async_context(session)
-        owners = Owners(site, settings, partitions, app.owner_urls, session)
-        await stack.enter_async_context(serving(owners, is_ready))
+        router = Router(context, settings, assignment, app.owner_urls, session)
+        await stack.enter_async_context(serving(router, is_ready))
         log.info("serving %s", settings.url)
         if not (settings.api_token or is_loopback(settings.web_host)):
             log.warning("meter routes are closed: off loopback they need SHAPECAST_API_TOKEN")
-        consumer = await stack.enter_async_context(new_consumer(site.kafka, fetch_max_wait_ms=500))
-        broadcasts = Broadcasts(site, partitions, consumer)
+        consumer = await stack.enter_async_context(
+            new_consumer(context.kafka, fetch_max_wait_ms=500)
+        )
+        broadcasts = Broadcasts(context, assignment, consumer)
         await broadcasts.catch_up()
         _tune_interpreter()
 
@@ -85,14 +89,14 @@ async def _serve(site: Site, settings: WorkerSettings) -> None:
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         await app.start()
         jobs = (
-            upkeep.measure_lag(),
-            upkeep.run_timers(settings.silence),
-            upkeep.work_off_backlogs(),
+            timers.measure_lag(),
+            timers.run_timers(settings.silence),
+            timers.work_off_backlogs(),
             broadcasts.follow(),
         )
         endings: list[asyncio.Future[Any]] = [
             asyncio.ensure_future(each)
-            for each in (*jobs, stop.wait(), app.until_crashed(), partitions.failure)
+            for each in (*jobs, stop.wait(), app.until_crashed(), assignment.failure)
         ]
         ended, _ = await asyncio.wait(endings, return_when="FIRST_COMPLETED")
         for task in endings:
@@ -101,24 +105,24 @@ async def _serve(site: Site, settings: WorkerSettings) -> None:
         fault = next((each for each in faults if isinstance(each, BaseException)), None)
         if fault is None:
             log.info("stopping")
-            await partitions.hand_over(settings.session_timeout)
-        await partitions.release(set(partitions.held))
+            await assignment.hand_over(settings.session_timeout)
+        await assignment.release(set(assignment.held))
         with suppress(TimeoutError):
             await asyncio.wait_for(app.stop(), STOP_SECONDS)
         if fault is not None:
             raise fault
 
 
-async def _owners(kafka: Kafka, counts: dict[str, int]) -> int:
+async def _state_partitions(kafka: Kafka, counts: dict[str, int]) -> int:
     readings, changelog = kafka.topics.readings, kafka.topics.changelog
-    owners = await settle_owners(kafka, min(counts[readings], counts[changelog]))
+    count = await record_partition_count(kafka, min(counts[readings], counts[changelog]))
     for topic in (readings, changelog):
-        if counts[topic] < owners:
+        if counts[topic] < count:
             raise OperationError(
                 f"the partition count of {topic} is {counts[topic]}, but homes are stored over "
-                f"{owners}: grow it back to {owners}, or start afresh under a new --prefix"
+                f"{count}: grow it back to {count}, or start afresh under a new --prefix"
             )
-    return owners
+    return count
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.stream.load import Gate
 from core.errors import OperationError
-from stream_app.local.child_process import Tethered
+from stream_app.local.child_process import ChildProcess
 
 _PATIENCE_SECONDS = 1800
 
@@ -35,7 +35,7 @@ class Round:
 class Contender:
     """A program under measurement, which runs until the `with` block ends."""
 
-    def __init__(self, program: Tethered) -> None:
+    def __init__(self, program: ChildProcess) -> None:
         self._program = program
         keeper = psutil.Process(self._program.pid)
         self.wait_until(keeper.children)

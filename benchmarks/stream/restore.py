@@ -12,7 +12,7 @@ from benchmarks.stream import load
 from benchmarks.stream.installation import Bench, Site
 from benchmarks.stream.measure import Contender, spread, table
 from benchmarks.stream.rivals import python_peer
-from stream_app.local.child_process import Tethered
+from stream_app.local.child_process import ChildProcess
 
 Cost = tuple[float, float]
 """Seconds, and seconds of CPU."""
@@ -53,7 +53,9 @@ def _faust(site: Site) -> Cost:
     load.create_topic(site.kafka.broker, f"{group}.readings")
     job = [site.kafka.broker, group, site.topics.changelog, str(folder), "1"]
     started = time.perf_counter()
-    with Contender(Tethered([*python_peer("faust_recovery"), *job], folder / "faust.log")) as faust:
+    with Contender(
+        ChildProcess([*python_peer("faust_recovery"), *job], folder / "faust.log")
+    ) as faust:
         faust.wait_until(lambda: faust.said("restored"))
         cost = time.perf_counter() - started, faust.cpu_seconds()
         faust.wait_until(lambda: faust.said(f"records {site.state_records}"))

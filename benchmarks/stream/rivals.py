@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.stream import load
 from benchmarks.stream.measure import Contender, Round, Runner
 from stream_app.local.broker_install import KAFKA_VERSION, LOGGER_ARTIFACT, find_java, resolve_jars
-from stream_app.local.child_process import Tethered
+from stream_app.local.child_process import ChildProcess
 
 
 def python_peer(module: str) -> list[str]:
@@ -62,5 +62,5 @@ def running_peer(name: str, broker: str, folder: Path, homes: int) -> Iterator[R
         done = partial(contender.said, f"handled {next(totals)}")
         return contender.time_backlog(gate, readings, done)
 
-    with Contender(Tethered([*peer.command(), *job], folder / f"{name}.log")) as contender:
+    with Contender(ChildProcess([*peer.command(), *job], folder / f"{name}.log")) as contender:
         yield run

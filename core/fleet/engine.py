@@ -9,7 +9,7 @@ from core.arrays import Codes, Floats, Ints, Mask
 from core.fleet import windowing
 from core.fleet.histories import Histories, history_key
 from core.fleet.history_records import UNENCODED
-from core.fleet.intake import refusals_of, take_in
+from core.fleet.intake import rejections_of, take_in
 from core.fleet.intervals.assembly import forget_intervals
 from core.fleet.issuing import Issuer, event_days
 from core.fleet.open_days import OpenDays
@@ -22,7 +22,7 @@ from core.forecast.model import Model
 from core.meters.clock import day_at
 from core.meters.readings import Readings
 from core.meters.results import ClosedDays, Forecasts, Step
-from core.response.events import Called
+from core.response.events import EventDays
 
 STEP_HOMES = 512
 """Homes worked on at once: their histories stay in cache, and a caller is never kept long."""
@@ -61,8 +61,8 @@ class Engine:
         self._store = MemoryStore() if store is None else store
         self._table = OpenDays(self._store)
         self._issuer = Issuer(self.settings, model)
-        self._called: Called = {}
-        self._recalled: set[str] = set()
+        self._event_days: EventDays = {}
+        self._to_reforecast: set[str] = set()
         self._overdue: Ints = np.empty((0, 2), np.int64)
 
     def __len__(self) -> int:
@@ -75,37 +75,37 @@ class Engine:
         """Use this model from now on. A home is re-encoded when it is next touched."""
         self._issuer = Issuer(self.settings, model)
 
-    def set_called(self, called: Called) -> None:
+    def set_called(self, called: EventDays) -> None:
         """Say which meters had an event on which day; such days are treated as missing.
 
         Forecasts that already count such a day go on the backlog, to be made again.
         """
-        for day in called.keys() | self._called.keys():
-            differing = set(called.get(day, ())).symmetric_difference(self._called.get(day, ()))
-            self._recalled |= differing & self._table.row_of.keys()
-        self._called = dict(called)
+        for day in called.keys() | self._event_days.keys():
+            differing = set(called.get(day, ())).symmetric_difference(self._event_days.get(day, ()))
+            self._to_reforecast |= differing & self._table.row_of.keys()
+        self._event_days = dict(called)
 
     def ingest(self, readings: Readings) -> Iterator[Step]:
         """Take readings, and yield the days they close and the forecasts that follow."""
         table, settings = self._table, self.settings
-        hours, cursors, refusals = take_in(readings, table, self._store, settings)
+        hours, cursors, rejections = take_in(readings, table, self._store, settings)
         while len(cursors):
             rows = hours["row"][cursors]
-            needs, arguments, late = windowing.fill_days(
+            actions, arguments, late = windowing.fill_days(
                 table.homes, hours, cursors, settings.history_days, settings.grace_hours
             )
-            for chains in _pieces(np.flatnonzero(needs == windowing.AMEND)):
+            for chains in _pieces(np.flatnonzero(actions == windowing.AMEND)):
                 first, last = np.searchsorted(late[:, 0], [chains[0], chains[-1] + 1])
                 homes = np.searchsorted(chains, late[first:last, 0])
                 yield self._amend(rows[chains], hours[late[first:last, 1]], homes)
-            for chains in _pieces(np.flatnonzero(needs == windowing.CLOSE)):
+            for chains in _pieces(np.flatnonzero(actions == windowing.CLOSE)):
                 yield self._close(rows[chains], arguments[chains])
-            for chain in np.flatnonzero(needs == windowing.REZONE).tolist():
+            for chain in np.flatnonzero(actions == windowing.REZONE).tolist():
                 yield self._rezone(rows[chain], arguments[chain])
             cursors = cursors[cursors != windowing.END]
-        refusals += refusals_of(hours, table, settings.history_days)
-        if refusals:
-            yield Step(refusals=refusals)
+        rejections += rejections_of(hours, table, settings.history_days)
+        if rejections:
+            yield Step(refusals=rejections)
 
     def find_silent(self, now: float) -> None:
         """Put on the backlog the overdue days of meters not heard since the last call."""
@@ -118,7 +118,7 @@ class Engine:
 
     @property
     def has_backlog(self) -> bool:
-        return bool(len(self._overdue) or self._recalled)
+        return bool(len(self._overdue) or self._to_reforecast)
 
     def work_backlog(self, homes: int | None = None) -> Iterator[Step]:
         """Do what `find_silent` and `set_called` found to do, for at most that many homes each."""
@@ -126,9 +126,9 @@ class Engine:
         self._overdue = self._overdue[len(overdue) :]
         for piece in _pieces(overdue):
             yield from self._close_overdue(*piece.T)
-        recalled = [self._recalled.pop() for _ in range(len(self._recalled))[:homes]]
-        for rows in _pieces(self._rows_with_history(recalled)):
-            yield from self._revise_called(rows)
+        stale = [self._to_reforecast.pop() for _ in range(len(self._to_reforecast))[:homes]]
+        for rows in _pieces(self._rows_with_history(stale)):
+            yield from self._reforecast(rows)
 
     def forecasts(self, meters: Sequence[str]) -> list[Forecasts]:
         """The standing forecasts of those meters that have any."""
@@ -153,7 +153,7 @@ class Engine:
             closed_through=int(homes.last_day[0]),
             kwh=kwh,
             estimated=estimated[:, None] >> np.arange(kwh.shape[1]) & 1 == 1,
-            codes=self._issuer.codes(homes, self._called)[0],
+            codes=self._issuer.codes(homes, self._event_days)[0],
         )
 
     def count_silent(self, now: float) -> int:
@@ -186,7 +186,7 @@ class Engine:
         meters = [table.meters[row] for row in rows.tolist()]
         zones = [table.zones[zone] for zone in table.homes["zone"][rows].tolist()]
         last_day = table.homes["closed_through"][rows]
-        return Histories.load(self._store, self._issuer.layout, meters, zones, last_day)
+        return Histories.load(self._store, self._issuer.sizes, meters, zones, last_day)
 
     def _all_days(self, homes: Histories, row: int) -> tuple[Floats, Records]:
         """One home's closed days followed by its open ones."""
@@ -197,7 +197,7 @@ class Engine:
         return kwh, estimated
 
     def _issue(self, homes: Histories, due_a_score: Mask | None = None) -> Step:
-        scores = self._issuer.issue(homes, self._called, due_a_score)
+        scores = self._issuer.issue(homes, self._event_days, due_a_score)
         homes.save(self._store)
         return Step(forecasts=standing_forecasts(homes), scores=scores)
 
@@ -228,10 +228,10 @@ class Engine:
                 rows[due], np.where(is_open, homes["closed_through"] + 1, through[due])
             )
 
-    def _revise_called(self, rows: Ints) -> Iterator[Step]:
+    def _reforecast(self, rows: Ints) -> Iterator[Step]:
         """Forecast again where an event has taken a closed day away, or given one back."""
         homes = self._load(rows)
-        homes = homes.take((event_days(homes, self._called) != homes["called"]).any(1))
+        homes = homes.take((event_days(homes, self._event_days) != homes["called"]).any(1))
         if len(homes):
             homes["revision"][:] += 1
             yield self._issue(homes)

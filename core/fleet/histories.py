@@ -9,7 +9,7 @@ from core.arrays import Ints, Mask
 from core.fleet.history_records import (
     EMPTY_DAY,
     Columns,
-    Layout,
+    RecordSizes,
     decode_histories,
     encode_histories,
 )
@@ -34,10 +34,10 @@ class Histories:
 
     @classmethod
     def load(
-        cls, store: Store, layout: Layout, meters: list[str], zones: list[str], last_day: Ints
+        cls, store: Store, sizes: RecordSizes, meters: list[str], zones: list[str], last_day: Ints
     ) -> Self:
         records = store.get_many([history_key(meter) for meter in meters])
-        return cls(meters, zones, last_day.astype(np.int64), decode_histories(records, layout))
+        return cls(meters, zones, last_day.astype(np.int64), decode_histories(records, sizes))
 
     def save(self, store: Store) -> None:
         for meter, record in zip(self.meters, encode_histories(self.columns), strict=True):

@@ -33,7 +33,7 @@ _BY_DAY_AHEAD = ("revision", "expected", "quantiles", "shape", "clusters", "prob
 
 
 @dataclass(frozen=True)
-class Layout:
+class RecordSizes:
     """The sizes of a record, which its header states: settings and models may change them."""
 
     days: int
@@ -47,10 +47,10 @@ class Layout:
 
 def encode_histories(columns: Columns) -> list[bytes]:
     homes, days, periods = columns["codes"].shape
-    layout = Layout(days, columns["revision"].shape[1], periods)
-    fixed = np.zeros(homes, _fixed_fields(layout))
+    sizes = RecordSizes(days, columns["revision"].shape[1], periods)
+    fixed = np.zeros(homes, _fixed_fields(sizes))
     for name in fixed.dtype.names or ():
-        fixed[name] = layout.header if name == "header" else columns[name]
+        fixed[name] = sizes.header if name == "header" else columns[name]
     packed, bounds = pack_days(
         _as_words(fixed), *(np.ascontiguousarray(columns[name]) for name in _PACKED)
     )
@@ -58,15 +58,15 @@ def encode_histories(columns: Columns) -> list[bytes]:
     return [view[start:end].tobytes() for start, end in pairwise(bounds.tolist())]
 
 
-def decode_histories(records: Sequence[bytes | None], layout: Layout) -> Columns:
-    """Records of any format and sizes, in `layout`. None is a home with no history."""
+def decode_histories(records: Sequence[bytes | None], sizes: RecordSizes) -> Columns:
+    """Records of any format and sizes, in `sizes`. None is a home with no history."""
     alike: dict[bytes, dict[int, bytes]] = defaultdict(dict)
     for home, record in enumerate(records):
         if record is not None:
             alike[record[: _HEADER.size]][home] = record
-    if records and len(alike.get(layout.header, ())) == len(records):
-        return _decode_alike(list(alike[layout.header].values()))
-    columns = _blank(len(records), layout)
+    if records and len(alike.get(sizes.header, ())) == len(records):
+        return _decode_alike(list(alike[sizes.header].values()))
+    columns = _blank(len(records), sizes)
     for members in alike.values():
         _fit(_decode_alike(list(members.values())), columns, list(members))
     return columns
@@ -76,13 +76,13 @@ def _decode_alike(records: list[bytes]) -> Columns:
     if len(records[0]) < _HEADER.size:
         raise OperationError(_DAMAGED)
     check_format("a home's history", records[0][0], HISTORY_FORMAT)
-    version, *sizes = _HEADER.unpack_from(records[0])
-    layout, joined = Layout(*sizes), b"".join(records)
+    version, *stated = _HEADER.unpack_from(records[0])
+    sizes, joined = RecordSizes(*stated), b"".join(records)
     if version == 1:
-        return _by_name(np.frombuffer(joined, _all_fields(layout)))
-    fixed = np.empty(len(records), _fixed_fields(layout))
-    kwh = np.empty((len(records), layout.days, SLOTS), np.float32)
-    estimated = np.empty((len(records), layout.days), np.uint32)
+        return _by_name(np.frombuffer(joined, _all_fields(sizes)))
+    fixed = np.empty(len(records), _fixed_fields(sizes))
+    kwh = np.empty((len(records), sizes.days, SLOTS), np.float32)
+    estimated = np.empty((len(records), sizes.days), np.uint32)
     bounds = np.cumsum([0, *map(len, records)])
     if (bounds % 2).any() or not unpack_days(
         np.frombuffer(joined, np.int16), bounds // 2, _as_words(fixed), kwh, estimated
@@ -104,8 +104,8 @@ def _fit(old: Columns, new: Columns, rows: list[int]) -> None:
     new["issued_days"][rows] = np.minimum(old["issued_days"], ahead)
 
 
-def _blank(homes: int, layout: Layout) -> Columns:
-    blank = _by_name(np.zeros(homes, _all_fields(layout)))
+def _blank(homes: int, sizes: RecordSizes) -> Columns:
+    blank = _by_name(np.zeros(homes, _all_fields(sizes)))
     columns = {name: column.copy() for name, column in blank.items()}
     for name, empty in EMPTY_DAY.items():
         columns[name][:] = empty
@@ -121,9 +121,9 @@ def _as_words(records: Records) -> Records:
 
 
 @cache
-def _fixed_fields(layout: Layout) -> np.dtype[Any]:
+def _fixed_fields(sizes: RecordSizes) -> np.dtype[Any]:
     """All but the packed days, padded to a whole number of words."""
-    every = _all_fields(layout)
+    every = _all_fields(sizes)
     names = [name for name in every.names or () if name not in _PACKED]
     formats = [every[name] for name in names]
     size = sum(each.itemsize for each in formats)
@@ -131,9 +131,9 @@ def _fixed_fields(layout: Layout) -> np.dtype[Any]:
 
 
 @cache
-def _all_fields(layout: Layout) -> np.dtype[Any]:
+def _all_fields(sizes: RecordSizes) -> np.dtype[Any]:
     """Also the whole of a record in format 1, which did not pack its days."""
-    days, horizon = layout.days, layout.horizon
+    days, horizon = sizes.days, sizes.horizon
     fields: list[Any] = [
         ("header", f"V{_HEADER.size}"),
         ("warnings", "u1"),
@@ -152,7 +152,7 @@ def _all_fields(layout: Layout) -> np.dtype[Any]:
         ("shape", "<f4", (horizon, HOURS)),
         ("probabilities", "<f4", (horizon, HOURS)),
         ("clusters", "<i2", (horizon, HOURS)),
-        ("codes", "<i2", (days, layout.periods)),
+        ("codes", "<i2", (days, sizes.periods)),
         ("called", "?", (days,)),
     ]
     return np.dtype(fields)

@@ -12,7 +12,7 @@ from core.fleet.settings import EngineSettings
 from core.fleet.store import Store
 from core.fleet.windowing import HOUR, Records
 from core.meters.clock import format_instant, locate
-from core.meters.readings import NEEDS_ASSEMBLY, Readings, Refusal
+from core.meters.readings import NEEDS_ASSEMBLY, Readings, Rejection
 
 EARLIER_BATCH = -1
 """The origin of a reading that was held over from an earlier call."""
@@ -30,13 +30,13 @@ REASONS = tuple(reason for reason, _ in _FAULTS.values())
 
 def take_in(
     readings: Readings, table: OpenDays, store: Store, settings: EngineSettings
-) -> tuple[Records, Ints, list[Refusal]]:
+) -> tuple[Records, Ints, list[Rejection]]:
     """The readings as chained hours, the chains' heads, and what could not be made into hours."""
     rows = table.rows(readings.meters)
     table.changed[rows] = table.heard[rows] = True
     hours = _as_records(readings, rows, table)
     default_zone = table.zone_number(settings.timezone)
-    refusals: list[Refusal] = []
+    rejections: list[Rejection] = []
 
     is_part = (readings.minutes != 60) | (readings.flags & NEEDS_ASSEMBLY != 0)
     if is_part.any():
@@ -48,10 +48,10 @@ def take_in(
         whole, refused = assemble_hours(
             replace(readings.take(parts), origin=parts), zones, store, settings.history_days
         )
-        refusals = [replace(r, origin=int(readings.origin[r.origin])) for r in refused]
+        rejections = [replace(r, origin=int(readings.origin[r.origin])) for r in refused]
         made = _as_records(whole, rows[whole.origin], table)
         made["origin"] = readings.origin[whole.origin]
-        hours["fate"][parts] = windowing.ZONE_ONLY
+        hours["status"][parts] = windowing.ZONE_ONLY
         kept = np.flatnonzero(~is_part | hours["names_zone"])
         order = np.argsort(np.concatenate([kept, whole.origin]), kind="stable")
         hours = np.concatenate([hours[kept], made], dtype=HOUR)[order]
@@ -68,21 +68,21 @@ def take_in(
         there = slice(None) if len(zone_numbers) == 1 else hours["zone"] == zone
         places = locate(table.zones[zone], hours["start"][there])
         hours["day"][there], hours["slot"][there], hours["slot_mask"][there] = places.T
-    return hours, heads, refusals
+    return hours, heads, rejections
 
 
-def refusals_of(hours: Records, table: OpenDays, history_days: int) -> list[Refusal]:
+def rejections_of(hours: Records, table: OpenDays, history_days: int) -> list[Rejection]:
     """Explain the hours that the inner loop found no place for."""
-    refusals = []
-    refused = hours[hours["fate"] >= windowing.MISALIGNED]
-    for origin, fate, row, start, kwh, zone in refused[
-        ["origin", "fate", "row", "start", "kwh", "zone"]
+    rejections = []
+    refused = hours[hours["status"] >= windowing.MISALIGNED]
+    for origin, status, row, start, kwh, zone in refused[
+        ["origin", "status", "row", "start", "kwh", "zone"]
     ].tolist():
-        reason, cause = _FAULTS[fate]
+        reason, cause = _FAULTS[status]
         cause = cause.format(zone=table.zones[zone], days=history_days)
         reading = f"{kwh:.6g} kWh at {format_instant(start)} from meter {table.meters[row]}"
-        refusals.append(Refusal(origin, reason, f"the reading of {reading} {cause}"))
-    return refusals
+        rejections.append(Rejection(origin, reason, f"the reading of {reading} {cause}"))
+    return rejections
 
 
 def _as_records(readings: Readings, rows: Ints, table: OpenDays) -> Records:

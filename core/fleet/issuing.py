@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import NO_SHAPE, Codes, Flags, Floats, Ints, Mask
 from core.fleet.histories import Histories
-from core.fleet.history_records import UNENCODED, Layout
+from core.fleet.history_records import UNENCODED, RecordSizes
 from core.fleet.scoring import baseline_errors, score_newest
 from core.fleet.settings import EngineSettings
 from core.forecast.interface import Windows
@@ -14,12 +14,12 @@ from core.meters.calendar import rest_days
 from core.meters.clock import clock_changes
 from core.meters.days import FILLED, UNUSABLE, WHOLE, model_windows
 from core.meters.results import Scores
-from core.response.events import Called
+from core.response.events import EventDays
 
 SHORT_HISTORY_DAYS = 7
 
 
-def event_days(homes: Histories, called: Called) -> Mask:
+def event_days(homes: Histories, called: EventDays) -> Mask:
     """Homes x days: which days of each window were event days."""
     marks = np.zeros((len(homes), homes.days), np.bool_)
     for day, meters in called.items():
@@ -38,9 +38,9 @@ class Issuer:
         self._model_id = model.model_id.encode() if model else b""
         self._forecaster = make_forecaster(settings.method, model)
         periods = len(model.codebook.prototypes) if model else 0
-        self.layout = Layout(settings.history_days, settings.horizon_days, periods)
+        self.sizes = RecordSizes(settings.history_days, settings.horizon_days, periods)
 
-    def issue(self, homes: Histories, called: Called, due: Mask | None = None) -> Scores | None:
+    def issue(self, homes: Histories, called: EventDays, due: Mask | None = None) -> Scores | None:
         """Replace the standing forecasts; first score those `due`, which were for the last day."""
         calendars, calendar_of = homes.by_calendar()
         load, state = self._model_days(homes, called, calendars, calendar_of)
@@ -53,11 +53,11 @@ class Issuer:
             scores = score_newest(homes.last_day, load[:, -1], *forecast, baseline, whole)
 
         known = (state != UNUSABLE).any(1)
-        homes["issued_days"][:] = np.where(known, self.layout.horizon, 0)
+        homes["issued_days"][:] = np.where(known, self.sizes.horizon, 0)
         if not known.any():
             return scores
         chosen = slice(None) if known.all() else known
-        span, region = homes.days + self.layout.horizon, self._settings.holidays
+        span, region = homes.days + self.sizes.horizon, self._settings.holidays
         rest = np.stack([rest_days(last - homes.days + 1, span, region) for _, last in calendars])
         windows = Windows(
             load[chosen], codes[chosen], homes.last_day[chosen], rest[calendar_of[chosen]]
@@ -74,12 +74,16 @@ class Issuer:
         homes["warnings"][:] = _warnings(load, state, age)
         return scores
 
-    def codes(self, homes: Histories, called: Called) -> Codes:
+    def codes(self, homes: Histories, called: EventDays) -> Codes:
         """The codes that a forecast made now would count."""
         return self._encode(homes, *self._model_days(homes, called, *homes.by_calendar()))
 
     def _model_days(
-        self, homes: Histories, called: Called, calendars: list[tuple[str, int]], calendar_of: Ints
+        self,
+        homes: Histories,
+        called: EventDays,
+        calendars: list[tuple[str, int]],
+        calendar_of: Ints,
     ) -> tuple[Floats, Flags]:
         stored = homes["kwh"]
         homes["called"][:] = event_days(homes, called)

@@ -50,13 +50,13 @@ HOUR = np.dtype(
         ("zone", "i2"),
         ("names_zone", "?"),
         ("flags", "u1"),
-        ("fate", "u1"),
+        ("status", "u1"),
     ],
     align=True,
 )
 Records = NDArray[Any]
 
-# An hour's fate. ZONE_ONLY marks a part of an hour: all it can do here is name its meter's zone.
+# An hour's status. ZONE_ONLY marks a part of an hour: all it can do here is name its meter's zone.
 TAKEN, ZONE_ONLY, LATE, MISALIGNED, TOO_OLD, STRAY = range(6)
 # What a chain needs before it can go on.
 NOTHING, AMEND, CLOSE, REZONE = range(4)
@@ -103,30 +103,30 @@ def fill_days(
     Returns what each chain needs, its argument (a day to close through, or a zone), and the late
     hours as pairs of chain and hour.
     """
-    needs = np.zeros(len(cursors), np.uint8)
+    actions = np.zeros(len(cursors), np.uint8)
     arguments = np.zeros(len(cursors), np.int64)
     late = [(0, 0)][:0]
     for chain in range(len(cursors)):
-        i, need = cursors[chain], NOTHING
+        i, action = cursors[chain], NOTHING
         home = homes[hours[i].row]
         while i != END:
             hour = hours[i]
             if home.zone != hour.zone and home.closed_through != NEVER:
-                if need == NOTHING:
-                    need, arguments[chain] = REZONE, hour.zone
+                if action == NOTHING:
+                    action, arguments[chain] = REZONE, hour.zone
                 break
             home.zone = hour.zone
             home.own_zone |= hour.names_zone
-            if hour.fate == ZONE_ONLY or not _is_usable(home, hours, i, history_days):
+            if hour.status == ZONE_ONLY or not _is_usable(home, hours, i, history_days):
                 i = hour.next
                 continue
             if hour.day <= home.closed_through:
-                hour.fate, need = LATE, AMEND
+                hour.status, action = LATE, AMEND
                 late.append((chain, i))
                 i = hour.next
                 continue
             # The forecast that late hours revise must go out before the next day's does.
-            if need == AMEND:
+            if action == AMEND:
                 break
             past_grace = grace_hours <= hour.slot % HOURS
             overdue = hour.day - (1 if past_grace else 2)
@@ -137,7 +137,10 @@ def fill_days(
                         continue
                 is_open = _slots_filled(home.kwh[0]) | _slots_filled(home.kwh[1])
                 if is_open or home.has_history:
-                    need, arguments[chain] = CLOSE, home.closed_through + 1 if is_open else overdue
+                    action, arguments[chain] = (
+                        CLOSE,
+                        home.closed_through + 1 if is_open else overdue,
+                    )
                     break
                 home.closed_through = overdue
             side = hour.day - home.closed_through - 1
@@ -145,13 +148,13 @@ def fill_days(
             _merge(home.kwh[side], home.estimated, side, hour)
             i = hour.next
             if side == 0 and _slots_filled(home.kwh[0]) == hour.slot_mask:
-                need, arguments[chain] = CLOSE, hour.day
+                action, arguments[chain] = CLOSE, hour.day
                 break
-        cursors[chain], needs[chain] = i, need
+        cursors[chain], actions[chain] = i, action
     pairs = np.empty((len(late), 2), np.int64)
     for k in range(len(late)):
         pairs[k, 0], pairs[k, 1] = late[k]
-    return needs, arguments, pairs
+    return actions, arguments, pairs
 
 
 @kernel
@@ -174,15 +177,15 @@ def amend(
 
 @kernel
 def _is_usable(home: Any, hours: Records, i: int, history_days: int) -> bool:
-    """Settle the fate of an hour that has no place in its home's days."""
+    """Set the status of an hour that has no place in its home's days."""
     hour = hours[i]
     if hour.slot == NO_SLOT:
-        hour.fate = MISALIGNED
+        hour.status = MISALIGNED
         return False
     if home.closed_through == NEVER:
         return True
     if hour.day <= home.closed_through - history_days:
-        hour.fate = TOO_OLD
+        hour.status = TOO_OLD
         return False
     leap = home.closed_through + history_days
     if hour.day <= leap:
@@ -196,7 +199,7 @@ def _is_usable(home: Any, hours: Records, i: int, history_days: int) -> bool:
     if witness.start == hour.start:
         return False
     if abs(witness.day - hour.day) >= history_days // 2:
-        hour.fate = STRAY
+        hour.status = STRAY
         return False
     return True
 

@@ -41,7 +41,7 @@ class Readings:
     zones: list[str | None]
     """The meter's own time zone, where the reading names one."""
     origin: Ints
-    """Where the row came from (a message's position, a line), so a refusal can point back."""
+    """Where the row came from (a message's position, a line), so a rejection can point back."""
 
     @classmethod
     def of(
@@ -102,7 +102,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Refusal:
+class Rejection:
     """Input that could not be used, and why."""
 
     origin: int

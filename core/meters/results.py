@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from core.arrays import Codes, Doubles, Flags, Floats, Ints, Mask
-from core.meters.readings import Refusal
+from core.meters.readings import Rejection
 
 WARNINGS = ("short_history", "filled_hours", "stale_data", "flat_meter")
 """Stable codes; bit i of `Forecasts.warnings` stands for the i-th."""
@@ -69,5 +69,5 @@ class Step:
 
     forecasts: list[Forecasts] = field(default_factory=list)
     days: list[ClosedDays] = field(default_factory=list)
-    refusals: list[Refusal] = field(default_factory=list)
+    refusals: list[Rejection] = field(default_factory=list)
     scores: Scores | None = None

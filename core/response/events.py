@@ -13,7 +13,7 @@ from core.errors import InputError
 from core.meters.clock import day_at, day_number
 from core.meters.readings import MAX_METER_ID_LENGTH, Readings
 
-Called = Mapping[int, Set[str]]
+EventDays = Mapping[int, Set[str]]
 """The meters called on each day, by day number."""
 
 MAX_EVENT_ID_LENGTH = 128
@@ -77,7 +77,7 @@ class Event:
         return day_number(self.date)
 
 
-def called_days(events: Iterable[Event]) -> dict[int, set[str]]:
+def event_days_of(events: Iterable[Event]) -> dict[int, set[str]]:
     """The meters called on each day, over all the events."""
     called: dict[int, set[str]] = {}
     for event in events:
@@ -85,7 +85,7 @@ def called_days(events: Iterable[Event]) -> dict[int, set[str]]:
     return called
 
 
-def drop_called(hours: Iterable[Readings], called: Called, timezone: str) -> Iterator[Readings]:
+def drop_called(hours: Iterable[Readings], called: EventDays, timezone: str) -> Iterator[Readings]:
     """The readings without called homes' event days. A meter's own zone outranks `timezone`."""
     ever_called = set().union(*called.values())
     own_zone: dict[str, str] = {}

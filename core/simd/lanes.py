@@ -28,7 +28,7 @@ _intrinsic: Any = intrinsic
 
 
 class Lanes(types.Type):
-    """The first lanes of a vector, as LLVM vectors of these widths: LLVM would pad 24 lanes to 32."""
+    """The first lanes of a vector, in parts of these widths: LLVM would pad 24 lanes to 32."""
 
     def __init__(self, *widths: int) -> None:
         self.parts = [ir.VectorType(ir.FloatType(), width) for width in widths]
@@ -71,7 +71,7 @@ def _addresses(context: Any, builder: Any, kind: Lanes, array: Any, vector: Any)
 
 
 def makers(kind: Lanes) -> tuple[Any, Any]:
-    """`read_vector(array, vector)` and `broadcast(number)`, which gives every lane the same, for that kind."""
+    """`read_vector(array, index)` and `broadcast(number)`, for that kind of value."""
 
     def read_vector(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         places = zip(_addresses(context, builder, kind, *arguments), kind.parts, strict=True)

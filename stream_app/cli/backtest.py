@@ -8,7 +8,7 @@ import click
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
-from core.response.events import Called, drop_called
+from core.response.events import EventDays, drop_called
 from stream_app.cli.console import open_output, progress_bars, report_folder_option, say
 from stream_app.cli.options.engine import engine_options, model_option
 from stream_app.cli.options.events import event_options
@@ -32,7 +32,7 @@ def backtest(
     model: Model | None,
     settings: EngineSettings,
     training: TrainSettings,
-    called: Called,
+    called: EventDays,
     reading: FileOptions,
 ) -> None:
     """Compare forecast methods on past readings.

@@ -6,7 +6,7 @@ from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
-from core.response.events import Called
+from core.response.events import EventDays
 from stream_app.cli.console import open_output, out_option, progress_bars, say
 from stream_app.cli.options.engine import engine_options, model_option
 from stream_app.cli.options.events import event_options
@@ -32,7 +32,7 @@ def forecast(
     model: Model | None,
     settings: EngineSettings,
     decomposer: Decomposer,
-    called: Called,
+    called: EventDays,
     reading: FileOptions,
 ) -> None:
     """Write, as JSON Lines, the forecasts that a worker would publish for these readings.

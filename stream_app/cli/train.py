@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from core.forecast.train_settings import TrainSettings
-from core.response.events import Called, drop_called
+from core.response.events import EventDays, drop_called
 from stream_app.cli.console import open_output, out_option, progress_bars, say
 from stream_app.cli.options.events import event_options
 from stream_app.cli.options.files import FileOptions, file_options
@@ -28,7 +28,7 @@ def train(
     out: Path | None,
     training: TrainSettings,
     holidays: str | None,
-    called: Called,
+    called: EventDays,
     reading: FileOptions,
 ) -> None:
     """Train a model from files of readings.

@@ -64,14 +64,14 @@ def read_hours_by_meter(
 def _settled(paths: Sequence[Path], intake: Intake, progress: Progress) -> Iterator[Records]:
     # Late, because these load polars, and every command imports this module.
     from stream_app.files.formats.detect import read_files
-    from stream_app.files.resample import settle
+    from stream_app.files.resample import resample
 
     with closing(intake.rows):
         read_files(paths, intake, progress)
         ranks = intake.meter_ranks()
         done = 0
         for rows in intake.by_meter():
-            hours = settle(rows, intake)
+            hours = resample(rows, intake)
             yield hours.take(np.argsort(ranks[hours["meter"]], kind="stable"))
             done += len(rows)
             progress("Making hours", done, len(intake.rows))

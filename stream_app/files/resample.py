@@ -15,7 +15,7 @@ from core.fleet.intervals.rules import (
     ESTIMATE,
     GAP,
     Value,
-    cover,
+    coverage,
     hour_start,
     pick_occurrence,
     second_occurrence,
@@ -31,33 +31,36 @@ HOUR = np.dtype(
 MAX_SPAN_YEARS = 30
 
 _CHANNEL = ["meter", "kind", "channel"]
-_COVER = [*_CHANNEL, "hour", "covered", "rank", "kwh"]
+_COVER = [*_CHANNEL, "hour", "covered", "quality", "kwh"]
 _MISALIGNED_SHARE = 0.45
 """With this many rows off their grid, the zone or the interval is wrong, not the rows."""
 
 
-def settle(rows: Records, intake: Intake) -> Records:
+def resample(rows: Records, intake: Intake) -> Records:
     """The hours of rows that hold whole meters, each meter's in their order of arrival."""
     is_read = rows["flags"] & REGISTER != 0
     rows["start"][is_read] = (rows["start"][is_read] + 30) // 60 * 60
     flags, kwh = pl.col("flags"), pl.col("kwh")
     parts = pl.DataFrame({name: rows[name].copy() for name in ROW.names or ()}).with_columns(
         kind=flags & (IMPORT | EXPORT | REGISTER),
-        rank=pl.when(kwh.is_nan()).then(GAP).otherwise(ACTUAL - (flags & ESTIMATED)).cast(pl.Int64),
+        quality=pl.when(kwh.is_nan())
+        .then(GAP)
+        .otherwise(ACTUAL - (flags & ESTIMATED))
+        .cast(pl.Int64),
         kwh=pl.when(flags & EXPORT != 0).then(kwh.abs()).otherwise(kwh).fill_nan(0.0),
     )
     _check_spans(parts, intake)
     parts = _aligned(_disambiguated(parts, intake), intake)
     parts = _without_repeats(parts, intake.summary)
     reads, intervals = (parts.filter((pl.col("kind") >= REGISTER) == are) for are in (True, False))
-    covers = pl.concat(
+    coverages = pl.concat(
         [_interval_covers(intervals), _register_covers(reads)], how="vertical_relaxed"
     )
-    if covers["channel"].cast(pl.Boolean).any():
-        covers = _sum_channels(covers)
+    if coverages["channel"].cast(pl.Boolean).any():
+        coverages = _sum_channels(coverages)
     exporters = parts.group_by("meter").agg((pl.col("kind") & EXPORT != 0).all()).filter("kind")
-    hours = _net(covers.sort("meter", "hour"), exporters["meter"].to_numpy(), intake.summary)
-    _count_energy(covers, intake.summary)
+    hours = _net(coverages.sort("meter", "hour"), exporters["meter"].to_numpy(), intake.summary)
+    _count_energy(coverages, intake.summary)
     _count_hours(hours, intake.summary)
     return hours
 
@@ -91,13 +94,13 @@ def _disambiguated(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
     starts, unknowable = parts["start"].to_numpy(writable=True), np.zeros(len(parts), np.bool_)
     slot = [*_CHANNEL, "minutes", "start"]
     unsure = unsure.sort(*slot, "revision", "index")
-    rows = unsure.select(*slot, "index", "source", "revision", "rank", "kwh").iter_rows()
+    rows = unsure.select(*slot, "index", "source", "revision", "quality", "kwh").iter_rows()
     for (meter, *_, first), rivals in groupby(rows, itemgetter(slice(len(slot)))):
         both = first, second_occurrence(intake.zones.get(meter) or _clock(intake), first)
         held: list[Value | None] = [None, None]
         edition = None
-        for *_, index, source, revision, rank, kwh in rivals:
-            occurrence = pick_occurrence((rank, kwh), *held)
+        for *_, index, source, revision, quality, kwh in rivals:
+            occurrence = pick_occurrence((quality, kwh), *held)
             if occurrence is None and edition != (source, revision):
                 held, occurrence = [None, None], 0
             edition = source, revision
@@ -105,8 +108,8 @@ def _disambiguated(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
                 unknowable[index] = True
                 continue
             starts[index] = both[occurrence]
-            if rank >= (held[occurrence] or (GAP,))[0]:
-                held[occurrence] = rank, kwh
+            if quality >= (held[occurrence] or (GAP,))[0]:
+                held[occurrence] = quality, kwh
     _skip(parts.filter(unknowable), "a third value for a clock time that came twice", intake)
     return parts.with_columns(start=starts).filter(~unknowable)
 
@@ -138,59 +141,63 @@ def _aligned(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
 
 
 def _without_repeats(parts: pl.DataFrame, summary: Summary) -> pl.DataFrame:
-    """Of one interval's values, keep the highest rank; then the newest revision; then the last."""
+    """Of one interval's values, keep the best quality, then the newest, then the last."""
     interval = [*_CHANNEL, "start", "minutes"]
-    parts = parts.sort(*interval, "rank", "revision", maintain_order=True)
+    parts = parts.sort(*interval, "quality", "revision", maintain_order=True)
     differs = pl.any_horizontal(pl.col(interval).ne_missing(pl.col(interval).shift(-1)))
     stands = parts.select(differs).to_series()
     standing = pl.when(stands).then("kwh").backward_fill()
     kept = parts.filter(stands)
     summary.repeats += len(parts) - len(kept)
     summary.corrections += len(parts.filter(pl.col("kwh") != standing))
-    summary.readings += len(kept.filter(pl.col("rank") != GAP))
-    summary.estimated_readings += len(kept.filter(pl.col("rank") == ESTIMATE))
+    summary.readings += len(kept.filter(pl.col("quality") != GAP))
+    summary.estimated_readings += len(kept.filter(pl.col("quality") == ESTIMATE))
     return kept
 
 
 def _interval_covers(parts: pl.DataFrame) -> pl.DataFrame:
     """For each channel and hour, what `cover` gives."""
     minutes, hour = pl.col("minutes"), [*_CHANNEL, "hour"]
-    covers = (
-        parts.with_columns(covered=minutes * (pl.col("rank") != GAP))
+    coverages = (
+        parts.with_columns(covered=minutes * (pl.col("quality") != GAP))
         .group_by(hour)
         .agg(
             pl.col("covered", "kwh").sum(),
-            pl.col("rank").min(),
+            pl.col("quality").min(),
             may_overlap=minutes.min() != minutes.max(),
         )
     )
-    mixed = parts.join(covers.filter("may_overlap"), hour, how="semi", maintain_order="left")
+    mixed = parts.join(coverages.filter("may_overlap"), hour, how="semi", maintain_order="left")
     minute = (pl.col("start") - pl.col("hour")) // 60
-    rows = mixed.select(*hour, minute, "minutes", "rank", "kwh").iter_rows()
+    rows = mixed.select(*hour, minute, "minutes", "quality", "kwh").iter_rows()
     chosen = [
-        (*key, *cover([(0, a, b, rank, kwh) for *_, a, b, rank, kwh in its_rows]))
+        (*key, *coverage([(0, a, b, quality, kwh) for *_, a, b, quality, kwh in its_rows]))
         for key, its_rows in groupby(rows, itemgetter(slice(len(hour))))
     ]
-    plain = covers.filter(~pl.col("may_overlap")).select(_COVER)
+    plain = coverages.filter(~pl.col("may_overlap")).select(_COVER)
     return pl.concat([plain, pl.DataFrame(chosen, plain.schema, orient="row")])
 
 
 def _register_covers(reads: pl.DataFrame) -> pl.DataFrame:
-    covers = []
-    for (meter, kind, channel), register in reads.filter(pl.col("rank") != GAP).group_by(_CHANNEL):
+    coverages = []
+    for (meter, kind, channel), register in reads.filter(pl.col("quality") != GAP).group_by(
+        _CHANNEL
+    ):
         past_the_hour = register["hour"][-1] % 3600
-        in_order = register.select("start", "rank", "kwh").rows()
+        in_order = register.select("start", "quality", "kwh").rows()
         hours = register_hours(in_order, past_the_hour, bool(kind & EXPORT))
-        covers += [(meter, kind, channel, hour, 60, *value) for hour, value in hours.items()]
-    return pl.DataFrame(covers, reads.rename({"minutes": "covered"})[_COVER].schema, orient="row")
+        coverages += [(meter, kind, channel, hour, 60, *value) for hour, value in hours.items()]
+    return pl.DataFrame(
+        coverages, reads.rename({"minutes": "covered"})[_COVER].schema, orient="row"
+    )
 
 
-def _sum_channels(covers: pl.DataFrame) -> pl.DataFrame:
+def _sum_channels(coverages: pl.DataFrame) -> pl.DataFrame:
     """Add up channels of one direction. Each is needed from its first hour to its last."""
     hour = pl.col("hour")
-    spans = covers.group_by(_CHANNEL).agg(first=hour.min(), last=hour.max())
-    sums = covers.group_by("meter", "kind", "hour").agg(
-        pl.col("covered", "rank").min(), pl.col("kwh").sum(), present=pl.len()
+    spans = coverages.group_by(_CHANNEL).agg(first=hour.min(), last=hour.max())
+    sums = coverages.group_by("meter", "kind", "hour").agg(
+        pl.col("covered", "quality").min(), pl.col("kwh").sum(), present=pl.len()
     )
     needed = (
         sums.join(spans, ["meter", "kind"])
@@ -203,40 +210,42 @@ def _sum_channels(covers: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _net(covers: pl.DataFrame, only_exporting: Ints, summary: Summary) -> Records:
+def _net(coverages: pl.DataFrame, only_exporting: Ints, summary: Summary) -> Records:
     """`net_hour` for every hour at once."""
-    meter, hour, kind = (covers[name].to_numpy() for name in ("meter", "hour", "kind"))
-    covered, ranks, energies = (covers[name].to_numpy() for name in ("covered", "rank", "kwh"))
-    opens = np.ones(len(covers), np.bool_)
+    meter, hour, kind = (coverages[name].to_numpy() for name in ("meter", "hour", "kind"))
+    covered, qualities, energies = (
+        coverages[name].to_numpy() for name in ("covered", "quality", "kwh")
+    )
+    opens = np.ones(len(coverages), np.bool_)
     opens[1:] = (meter[1:] != meter[:-1]) | (hour[1:] != hour[:-1])
     position, count = np.cumsum(opens) - 1, int(opens.sum())
 
     def best_of(*choices: Mask) -> tuple[Mask, Ints, Records]:
-        found, rank, kwh = np.zeros(count, np.bool_), np.full(count, ACTUAL), np.zeros(count)
+        found, quality, kwh = np.zeros(count, np.bool_), np.full(count, ACTUAL), np.zeros(count)
         for chosen in reversed(choices):
             at = position[chosen]
-            found[at], rank[at], kwh[at] = True, ranks[chosen], energies[chosen]
-        return found, rank, kwh
+            found[at], quality[at], kwh[at] = True, qualities[chosen], energies[chosen]
+        return found, quality, kwh
 
     def whole(*kinds: int) -> list[Mask]:
         return [(kind == wanted) & (covered == 60) for wanted in kinds]
 
     is_net, *_ = best_of(*whole(0))
     exports_whole, *_ = best_of(*whole(EXPORT, EXPORT | REGISTER))
-    counts, rank, kwh = best_of(*whole(0, IMPORT, IMPORT | REGISTER, REGISTER))
-    _, export_rank, export_kwh = best_of(*whole(EXPORT, EXPORT | REGISTER), kind == EXPORT)
+    counts, quality, kwh = best_of(*whole(0, IMPORT, IMPORT | REGISTER, REGISTER))
+    _, export_quality, export_kwh = best_of(*whole(EXPORT, EXPORT | REGISTER), kind == EXPORT)
     counts |= exports_whole & np.isin(meter[opens], only_exporting)
-    rank = np.where(is_net, rank, np.minimum(rank, export_rank))
+    quality = np.where(is_net, quality, np.minimum(quality, export_quality))
     kwh = np.round(np.where(is_net, kwh, kwh - export_kwh), DIGITS) + 0.0
-    counts &= rank != GAP
+    counts &= quality != GAP
     summary.partial_hours += int((best_of(covered > 0)[0] & ~counts).sum())
-    flags = np.where(rank == ESTIMATE, ESTIMATED, 0)
+    flags = np.where(quality == ESTIMATE, ESTIMATED, 0)
     hours = records_of(HOUR, count, meter=meter[opens], start=hour[opens], kwh=kwh, flags=flags)
     return hours[counts]
 
 
-def _count_energy(covers: pl.DataFrame, summary: Summary) -> None:
-    kwh = covers["kwh"].to_numpy() * np.where(covers["kind"].to_numpy() & EXPORT, -1, 1)
+def _count_energy(coverages: pl.DataFrame, summary: Summary) -> None:
+    kwh = coverages["kwh"].to_numpy() * np.where(coverages["kind"].to_numpy() & EXPORT, -1, 1)
     summary.import_kwh += float(kwh[kwh > 0].sum())
     summary.export_kwh -= float(kwh[kwh < 0].sum())
 

@@ -11,7 +11,7 @@ from core.progress import Progress, no_progress
 from stream_app.kafka.client import Addressed, kafka_errors, publish_addressed, read_blocks
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.lag import committed_and_ends
-from stream_app.kafka.partition_count import read_owners
+from stream_app.kafka.partition_count import read_partition_count
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.kafka.topics import existing_partitions
 from stream_app.messages.days import meter_of_key
@@ -45,7 +45,7 @@ def forget_meters(
 def _owners(kafka: Kafka) -> int:
     if existing_partitions(kafka, kafka.topics.layout):
         with kafka_errors(f"read {kafka.topics.layout}"):
-            if owners := asyncio.run(read_owners(kafka)):
+            if owners := asyncio.run(read_partition_count(kafka)):
                 return owners
     raise InputError(f"no worker has run under --prefix {kafka.prefix} on {kafka.broker}")
 

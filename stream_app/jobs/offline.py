@@ -16,7 +16,7 @@ def forecast_messages(
     refused = Counter[str]()
     for batch in batches:
         for step in engine.ingest(batch):
-            refused.update(refusal.reason for refusal in step.refusals)
+            refused.update(rejection.reason for rejection in step.refusals)
             for forecasts in step.forecasts:
                 yield from encode_forecasts(forecasts, decomposer)
     for reason, count in refused.items():

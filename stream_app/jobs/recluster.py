@@ -11,7 +11,7 @@ from core.forecast.training import train
 from core.meters.clock import day_date
 from core.meters.days import FleetDays, tabulate_days
 from core.progress import Progress, no_progress
-from core.response.events import called_days, drop_called
+from core.response.events import drop_called, event_days_of
 from stream_app.jobs.day_sample import sample_days
 from stream_app.jobs.model_registry import publish_model, read_registry
 from stream_app.jobs.response_sources import events_on_topic
@@ -79,6 +79,6 @@ def _recent_days(
     homes = sample_days(kafka, settings.sample_homes, settings.sample_days, seed, progress)
     if not homes:
         return None
-    called = called_days(events_on_topic(kafka, log.warning))
+    called = event_days_of(events_on_topic(kafka, log.warning))
     # Every row names its zone, so the default one is never used.
     return tabulate_days(drop_called(homes, called, "UTC"), "UTC")

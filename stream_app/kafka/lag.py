@@ -16,21 +16,26 @@ def committed_and_ends(kafka: Kafka) -> dict[int, tuple[int, int]]:
     async def measure() -> dict[int, tuple[int, int]]:
         topic = kafka.topics.readings
         async with admin_client(kafka) as admin:
-            places = [
+            topic_partitions = [
                 TopicPartition(topic, n) for n in range((await partition_counts(admin))[topic])
             ]
         # Offsets before ends: what a commit forwards is then already counted in the ends.
         async with new_consumer(
             kafka, group_id=kafka.prefix, isolation_level="read_uncommitted"
         ) as consumer:
-            offsets = [await consumer.committed(place) for place in places]
+            offsets = [
+                await consumer.committed(topic_partition) for topic_partition in topic_partitions
+            ]
             starts, ends = (
-                await consumer.beginning_offsets(places),
-                await consumer.end_offsets(places),
+                await consumer.beginning_offsets(topic_partitions),
+                await consumer.end_offsets(topic_partitions),
             )
         return {
-            place.partition: (starts[place] if offset is None else offset, ends[place])
-            for place, offset in zip(places, offsets, strict=True)
+            topic_partition.partition: (
+                starts[topic_partition] if offset is None else offset,
+                ends[topic_partition],
+            )
+            for topic_partition, offset in zip(topic_partitions, offsets, strict=True)
         }
 
     with kafka_errors("read the workers' offsets"):

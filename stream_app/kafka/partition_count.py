@@ -15,7 +15,7 @@ LAYOUT_FORMAT = 1
 _KEY = b"layout"
 
 
-async def read_owners(kafka: Kafka) -> int | None:
+async def read_partition_count(kafka: Kafka) -> int | None:
     partition, owners = TopicPartition(kafka.topics.layout, 0), None
     async with new_consumer(kafka) as consumer:
         consumer.assign([partition])
@@ -28,9 +28,9 @@ async def read_owners(kafka: Kafka) -> int | None:
     return owners
 
 
-async def settle_owners(kafka: Kafka, proposed: int) -> int:
+async def record_partition_count(kafka: Kafka, proposed: int) -> int:
     """The number on record; `proposed` goes on record if there is none."""
-    if owners := await read_owners(kafka):
+    if owners := await read_partition_count(kafka):
         return owners
     value = orjson.dumps({"format": LAYOUT_FORMAT, "partitions": proposed})
     async with new_producer(kafka) as producer:

@@ -15,7 +15,7 @@ from typing import Self
 
 from core.progress import Progress, no_progress
 from stream_app.local.broker_install import BrokerUnavailable, find_java, find_kafka
-from stream_app.local.child_process import Tethered
+from stream_app.local.child_process import ChildProcess
 
 __all__ = ["BrokerUnavailable", "LocalBroker", "free_port"]
 
@@ -85,7 +85,7 @@ class LocalBroker:
             data_dir = Path(self._temporary.name)
         # A folder of its own, so that a worker can be given the same --data-dir.
         self._folder = Path(data_dir).absolute() / "kafka"
-        self._kafka: Tethered | None = None
+        self._kafka: ChildProcess | None = None
         self._held = ExitStack()
 
     @property
@@ -137,9 +137,9 @@ class LocalBroker:
         if self._kafka is not None and not self._kafka.running:
             raise BrokerUnavailable(f"Apache Kafka stopped:\n{self._kafka.last_words()}".strip())
 
-    def _run(self, command: list[str]) -> Tethered:
+    def _run(self, command: list[str]) -> ChildProcess:
         scratch = self._folder.parent if self._temporary else None
-        return Tethered(command, self._folder / "kafka.log", scratch=scratch)
+        return ChildProcess(command, self._folder / "kafka.log", scratch=scratch)
 
     def _lock_folder(self) -> None:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -183,7 +183,7 @@ class LocalBroker:
         if formatting.wait() != 0:
             raise BrokerUnavailable(f"Apache Kafka could not start:\n{formatting.last_words()}")
 
-    def _await_ready(self, kafka: Tethered) -> None:
+    def _await_ready(self, kafka: ChildProcess) -> None:
         deadline = time.monotonic() + _START_SECONDS
         while not _lists_a_broker(self.port):
             self.check()

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from core.errors import OperationError
 from core.progress import Progress, no_progress
-from stream_app.local.child_process import Tethered
+from stream_app.local.child_process import ChildProcess
 
 KAFKA_VERSION = "4.1.1"
 LOGGER_ARTIFACT = "org.slf4j:slf4j-simple:1.7.36"
@@ -104,7 +104,7 @@ def _download(maven: str, artifacts: Sequence[str], jars: Path) -> None:
         # Without --update-snapshots, Maven remembers a failed download for a day.
         command = [maven, "--batch-mode", "--quiet", "--update-snapshots", "--strict-checksums"]
         command += ["--file", str(draft / "pom.xml"), "-DincludeScope=runtime", _COPY_DEPENDENCIES]
-        download = Tethered(command, draft / "maven.log", scratch=draft)
+        download = ChildProcess(command, draft / "maven.log", scratch=draft)
         if download.wait() != 0:
             raise BrokerUnavailable(
                 f"Maven could not download {artifacts[0]}; check the network, or set KAFKA_HOME "

@@ -18,7 +18,7 @@ _POLL_SECONDS = 0.1
 _ORPHAN_GRACE_SECONDS = 10
 
 
-class Tethered:
+class ChildProcess:
     """A running command. If its parent dies first, it is ended and `scratch` is deleted."""
 
     def __init__(

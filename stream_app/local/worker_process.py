@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from core.errors import OperationError
 from stream_app.local.broker import HOST, free_port
-from stream_app.local.child_process import Tethered
+from stream_app.local.child_process import ChildProcess
 
 START_SECONDS = 300
 """Long enough for a first start, when numba compiles."""
@@ -33,7 +33,7 @@ class WorkerProcess:
         folder.mkdir(parents=True, exist_ok=True)
         command = [sys.executable, "-P", "-m", "stream_app", "worker", *flags]
         command += ["--data-dir", str(folder), "--web-port", str(self.port)]
-        self.process = Tethered(
+        self.process = ChildProcess(
             command, folder / "worker.log", environment=unset | dict(environment or {})
         )
 

@@ -83,10 +83,10 @@ def fill(form: Any, count: int) -> list[bytes]:
             gaps = b"[%b]" % b",".join([gaps] * length)
         return orjson.Fragment(gaps)
 
-    stencil = orjson.dumps(form, leave_gaps, orjson.OPT_PASSTHROUGH_DATACLASS)
+    template = orjson.dumps(form, leave_gaps, orjson.OPT_PASSTHROUGH_DATACLASS)
     text_bounds = np.fromiter(map(len, [b"", *texts]), np.int64, len(texts) + 1).cumsum()
     written, bounds = _fill(
-        np.frombuffer(stencil, np.uint8),
+        np.frombuffer(template, np.uint8),
         np.ascontiguousarray(np.concatenate(numbers, axis=1, dtype=np.float64)),
         np.frombuffer(b"".join(texts), np.uint8),
         text_bounds,
@@ -96,14 +96,14 @@ def fill(form: Any, count: int) -> list[bytes]:
 
 
 @kernel
-def _fill(stencil: Flags, numbers: Doubles, texts: Flags, text_bounds: Ints) -> tuple[Flags, Ints]:
+def _fill(template: Flags, numbers: Doubles, texts: Flags, text_bounds: Ints) -> tuple[Flags, Ints]:
     """The messages end to end, and where they meet. `texts` runs column by column."""
     count = len(numbers)
-    out = np.empty(count * len(stencil) + numbers.size * _LONGEST_NUMBER + len(texts), np.uint8)
+    out = np.empty(count * len(template) + numbers.size * _LONGEST_NUMBER + len(texts), np.uint8)
     bounds, at = np.zeros(count + 1, np.int64), 0
     for message in range(count):
         number, text = 0, message
-        for byte in stencil:
+        for byte in template:
             if byte > 2:
                 out[np.uint64(at)] = byte
                 at += 1

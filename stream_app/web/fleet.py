@@ -12,14 +12,16 @@ from core.meters.clock import day_at, day_date, find_zone
 from core.meters.results import WARNINGS
 from stream_app.web.outlook import choose_day, outlook
 from stream_app.web.query import Query, optional_day
-from stream_app.web.scatter_gather import SAMPLE_METERS, Part, Parts, coverage
-from stream_app.worker.aggregates.running_sums import Group, Kind
-from stream_app.worker.context import Site
+from stream_app.web.scatter_gather import SAMPLE_METERS, Part, ScatterGather, coverage
+from stream_app.worker.aggregates.running_sums import Cohort, Kind
+from stream_app.worker.context import WorkerContext
 
 SCHEMA = 1
 
 
-async def fleet_document(parts: Parts, site: Site, asked: Query) -> dict[str, Any]:
+async def fleet_document(
+    parts: ScatterGather, context: WorkerContext, asked: Query
+) -> dict[str, Any]:
     day = optional_day(asked)
     zone = find_zone(asked["timezone"]).key if "timezone" in asked else None
     states = await parts.gather("state", {}, parts.numbers)
@@ -30,19 +32,19 @@ async def fleet_document(parts: Parts, site: Site, asked: Query) -> dict[str, An
             zones[its_zone] += homes
         if zone in (None, its_zone):
             dates[its_day] += homes
-    clock = zone or max(sorted(zones), key=zones.__getitem__, default=site.settings.timezone)
+    clock = zone or max(sorted(zones), key=zones.__getitem__, default=context.settings.timezone)
     today = day_at(clock, time.time())
     if day is None:
         day = choose_day(dates, zones[zone] if zone else zones.total(), today)
 
     sums = states if day is None else await parts.gather("sums", _on(day), states)
-    groups = [
-        Group(Kind(*kind), homes, {name: np.asarray(each) for name, each in totals.items()})
+    cohorts = [
+        Cohort(Kind(*kind), homes, {name: np.asarray(each) for name, each in totals.items()})
         for part in sums.values()
-        for kind, homes, totals in part.get("groups", ())
+        for kind, homes, totals in part.get("cohorts", ())
         if zone in (None, kind[0])
     ]
-    forecasts = [group for group in groups if group.kind.days_ahead and group.kind.day == day]
+    forecasts = [cohort for cohort in cohorts if cohort.kind.days_ahead and cohort.kind.day == day]
     meters = sorted(meter for state in states.values() for meter in state["meters"])
     return {
         "schema": SCHEMA,
@@ -52,10 +54,10 @@ async def fleet_document(parts: Parts, site: Site, asked: Query) -> dict[str, An
         "timezones": dict(zones.most_common()),
         "today": day_date(today),
         "dates": {str(day_date(each)): dates[each] for each in sorted(dates)},
-        "outlook": outlook(groups, day, clock) if day is not None and forecasts else None,
-        "shapes": _shapes(forecasts, site.model) if site.model else None,
+        "outlook": outlook(cohorts, day, clock) if day is not None and forecasts else None,
+        "shapes": _shapes(forecasts, context.model) if context.model else None,
         "warnings": {
-            code: sum(int(group.sums["warnings"][bit]) for group in forecasts)
+            code: sum(int(cohort.sums["warnings"][bit]) for cohort in forecasts)
             for bit, code in enumerate(WARNINGS)
         },
         "workers": _workers(states),
@@ -67,16 +69,16 @@ def _on(day: int) -> Query:
     return {"date": str(day_date(day))}
 
 
-def _shapes(forecasts: list[Group], model: Model) -> dict[str, Any]:
+def _shapes(forecasts: list[Cohort], model: Model) -> dict[str, Any]:
     """Another model's cluster numbers mean other shapes, so its forecasts are not counted."""
     codebook = model.codebook
-    ours = [group for group in forecasts if group.kind.model_id == model.model_id]
+    ours = [cohort for cohort in forecasts if cohort.kind.model_id == model.model_id]
     homes = np.zeros((codebook.periods, MAX_CLUSTERS), np.int64)
-    for group in ours:
-        homes += group.sums["clusters"].reshape(homes.shape)
+    for cohort in ours:
+        homes += cohort.sums["clusters"].reshape(homes.shape)
     return {
         "model_id": model.model_id,
-        "homes": sum(group.homes for group in ours),
+        "homes": sum(cohort.homes for cohort in ours),
         "prototypes": codebook.prototypes.round(4),
         "predicted": homes[:, : codebook.clusters].tolist(),
     }

@@ -5,14 +5,14 @@ import orjson
 from aiohttp import web
 
 from core.meters.clock import day_date, local_day
-from core.response.events import Called
+from core.response.events import EventDays
 from stream_app.web.access import as_json, refuse
 from stream_app.worker.processor import Processor
 
 SCHEMA = 1
 
 
-def home_document(processor: Processor, meter: str, called: Called) -> bytes:
+def home_document(processor: Processor, meter: str, called: EventDays) -> bytes:
     history = processor.engine.history(meter)
     if history is None:
         raise refuse(web.HTTPNotFound, "no reading has come from a meter with that id")

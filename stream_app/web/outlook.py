@@ -11,7 +11,7 @@ from core.arrays import Doubles
 from core.forecast.interface import QUANTILE_LEVELS
 from core.meters.clock import day_date, local_day
 from core.response.targeting import DEFAULT_CORRELATION
-from stream_app.worker.aggregates.running_sums import Group
+from stream_app.worker.aggregates.running_sums import Cohort
 
 DECIMALS = 3
 
@@ -26,19 +26,19 @@ def choose_day(homes_by_day: Mapping[int, int], homes: int, today: int) -> int |
     return max(homes_by_day, key=lambda day: (homes_by_day[day], day), default=None)
 
 
-def outlook(groups: Sequence[Group], day: int, clock: str) -> dict[str, Any]:
+def outlook(cohorts: Sequence[Cohort], day: int, clock: str) -> dict[str, Any]:
     """`clock` is the zone whose 23 to 25 hours each day is given in."""
-    forecasts = [group for group in groups if group.kind.days_ahead and group.kind.day == day]
-    homes = sum(group.homes for group in forecasts)
+    forecasts = [cohort for cohort in cohorts if cohort.kind.days_ahead and cohort.kind.day == day]
+    homes = sum(cohort.homes for cohort in forecasts)
     methods: Counter[str] = Counter()
-    for group in forecasts:
-        methods[group.kind.method] += group.homes
+    for cohort in forecasts:
+        methods[cohort.kind.method] += cohort.homes
     days = []
-    for each in range(min(group.kind.day for group in groups), day + 1):
+    for each in range(min(cohort.kind.day for cohort in cohorts), day + 1):
         hours = local_day(clock, each).clock_hours
-        of_day = [g for g in groups if g.kind.day == each and len(g.sums["kwh"]) and hours]
-        metered = [group for group in of_day if not group.kind.days_ahead]
-        expected = [group for group in of_day if group.kind.days_ahead]
+        of_day = [g for g in cohorts if g.kind.day == each and len(g.sums["kwh"]) and hours]
+        metered = [cohort for cohort in of_day if not cohort.kind.days_ahead]
+        expected = [cohort for cohort in of_day if cohort.kind.days_ahead]
         days.append(
             {
                 "date": day_date(each),
@@ -50,41 +50,41 @@ def outlook(groups: Sequence[Group], day: int, clock: str) -> dict[str, Any]:
     return {
         "date": day_date(day),
         "homes": homes,
-        "total_kwh": round(sum(float(group.sums["kwh"].sum()) for group in forecasts), DECIMALS),
+        "total_kwh": round(sum(float(cohort.sums["kwh"].sum()) for cohort in forecasts), DECIMALS),
         "methods": dict(methods.most_common()),
         "correlation": DEFAULT_CORRELATION,
         "days": days,
     }
 
 
-def _forecast(groups: Sequence[Group], hours: Sequence[int], scaled_to: int) -> dict[str, Any]:
-    kwh, spread, variance = (_total(groups, name, hours) for name in ("kwh", "spread", "variance"))
+def _forecast(cohorts: Sequence[Cohort], hours: Sequence[int], scaled_to: int) -> dict[str, Any]:
+    kwh, spread, variance = (_total(cohorts, name, hours) for name in ("kwh", "spread", "variance"))
     # As in targeting: homes' own errors average out, and the one that they share does not.
     variance = (1 - DEFAULT_CORRELATION) * variance + DEFAULT_CORRELATION * spread**2
     reach = _BAND_DEVIATIONS * np.sqrt(np.maximum(variance, 0))
-    homes = sum(group.homes for group in groups)
+    homes = sum(cohort.homes for cohort in cohorts)
     curves = {"kwh": kwh, "low": kwh - reach, "high": kwh + reach}
     scaled = {name: (each * scaled_to / homes).round(DECIMALS) for name, each in curves.items()}
     return {"homes": homes, **scaled}
 
 
-def _metered(groups: Sequence[Group], hours: Sequence[int], scaled_to: int) -> dict[str, Any]:
+def _metered(cohorts: Sequence[Cohort], hours: Sequence[int], scaled_to: int) -> dict[str, Any]:
     """A plain sum would dip wherever readings are missing, and look like a fall in load."""
-    kwh, reporting = _total(groups, "kwh", hours), _total(groups, "reporting", hours)
+    kwh, reporting = _total(cohorts, "kwh", hours), _total(cohorts, "reporting", hours)
     mean = np.divide(kwh, reporting, out=np.full(len(kwh), np.nan), where=reporting > 0)
     return {
-        "homes": sum(group.homes for group in groups),
+        "homes": sum(cohort.homes for cohort in cohorts),
         "kwh": (mean * scaled_to).round(DECIMALS),
         "reporting": reporting.astype(np.int64),
-        "estimated_hours": sum(int(group.sums["estimated"]) for group in groups),
+        "estimated_hours": sum(int(cohort.sums["estimated"]) for cohort in cohorts),
     }
 
 
-def _total(groups: Sequence[Group], name: str, hours: Sequence[int]) -> Doubles:
+def _total(cohorts: Sequence[Cohort], name: str, hours: Sequence[int]) -> Doubles:
     """Adds by clock hour. Where zones change their clocks on different days, the nearest serves."""
     total = np.zeros(len(hours))
-    for group in groups:
-        own = local_day(group.kind.timezone, group.kind.day).clock_hours
+    for cohort in cohorts:
+        own = local_day(cohort.kind.timezone, cohort.kind.day).clock_hours
         nearest = np.abs(np.subtract.outer(hours, own)).argmin(axis=1)
-        total += group.sums[name] if own == hours else group.sums[name][nearest]
+        total += cohort.sums[name] if own == hours else cohort.sums[name][nearest]
     return total

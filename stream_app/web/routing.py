@@ -10,8 +10,8 @@ from yarl import URL
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.readings.fields import check_meter_id
 from stream_app.web.access import JSON, refuse
-from stream_app.worker.assignment import Partitions
-from stream_app.worker.context import Site
+from stream_app.worker.assignment import Assignment
+from stream_app.worker.context import WorkerContext
 from stream_app.worker.processor import Processor
 from stream_app.worker.settings import WorkerSettings
 
@@ -26,16 +26,21 @@ def try_later() -> web.HTTPError:
     return refuse(web.HTTPServiceUnavailable, message, **{"Retry-After": "2"})
 
 
-class Owners:
+class Router:
     def __init__(
         self,
-        site: Site,
+        context: WorkerContext,
         settings: WorkerSettings,
-        partitions: Partitions,
+        assignment: Assignment,
         urls: Callable[[], Mapping[int, str]],
         session: aiohttp.ClientSession,
     ) -> None:
-        self.site, self.settings, self.partitions, self.urls = site, settings, partitions, urls
+        self.context, self.settings, self.assignment, self.urls = (
+            context,
+            settings,
+            assignment,
+            urls,
+        )
         self._session = session
 
     async def answer(
@@ -43,8 +48,8 @@ class Owners:
     ) -> web.Response:
         """Respond with the JSON that `job` makes for a meter, wherever that is held."""
         meter = check_meter_id(meter)
-        number = int(partitions_of([meter], self.site.wiring.owners)[0])
-        if number in self.partitions.held:
+        number = int(partitions_of([meter], self.context.config.state_partitions)[0])
+        if number in self.assignment.held:
             body = await self.read(number, lambda processor: job(processor, meter))
             return web.Response(body=body, content_type=JSON)
         url = self.urls().get(number)
@@ -54,10 +59,10 @@ class Owners:
 
     async def read(self, number: int, job: Callable[[Processor], Result]) -> Result:
         """Run a job that changes nothing on a partition that this worker holds."""
-        partition = self.partitions.held.get(number)
-        if partition is None or partition.lease is None:
+        partition = self.assignment.held.get(number)
+        if partition is None or partition.task is None:
             raise try_later()
-        return await partition.lease.work(job)
+        return await partition.task.work(job)
 
     async def relay(self, worker: str, route: URL) -> web.Response:
         headers = {RELAYED: "1"}

@@ -1,6 +1,6 @@
 """Each partition's part of an answer about the whole fleet, from whichever worker holds it.
 
-Parts are asked for by partition, never by worker. Two workers that both believe they hold a
+ScatterGather are asked for by partition, never by worker. Two workers that both believe they hold a
 partition, as in a rebalance, therefore cannot have its homes counted twice.
 """
 
@@ -22,7 +22,7 @@ from core.response.events import Window
 from stream_app.web import query
 from stream_app.web.access import json_response
 from stream_app.web.query import Query
-from stream_app.web.routing import Owners, try_later
+from stream_app.web.routing import Router, try_later
 from stream_app.worker.aggregates.partition_summary import RECENT_DAYS
 from stream_app.worker.processor import Processor
 
@@ -37,10 +37,10 @@ Part = dict[str, Any]
 log = logging.getLogger(__name__)
 
 
-class Parts:
-    def __init__(self, owners: Owners) -> None:
-        self._owners = owners
-        self.numbers = range(owners.site.wiring.owners)
+class ScatterGather:
+    def __init__(self, router: Router) -> None:
+        self._router = router
+        self.numbers = range(router.context.config.state_partitions)
         self._makers = {"state": self._state, "sums": self._sums, "candidates": self._candidates}
         self._filling: asyncio.Task[None] | None = None
 
@@ -51,15 +51,15 @@ class Parts:
         return {number: part for number, part in parts if part is not None}
 
     async def fetch(self, name: str, asked: Query, number: int) -> Part | None:
-        owners = self._owners
+        router = self._router
         with suppress(web.HTTPServiceUnavailable, TimeoutError, orjson.JSONDecodeError):
             async with asyncio.timeout(PART_SECONDS):
-                if number in owners.partitions.held:
+                if number in router.assignment.held:
                     return await self._makers[name](number, asked)
-                if (worker := owners.urls().get(number)) is None:
+                if (worker := router.urls().get(number)) is None:
                     return None
                 route = URL(f"/api/partitions/{number}/{name}").with_query(asked)
-                answer = await owners.relay(worker, route)
+                answer = await router.relay(worker, route)
             if answer.status == web.HTTPOk.status_code and isinstance(answer.body, bytes):
                 return orjson.loads(answer.body)
         return None
@@ -79,26 +79,26 @@ class Parts:
         def read(processor: Processor) -> Part:
             return {
                 "homes": len(processor.engine),
-                "unread": processor.digest.unread,
-                "dates": processor.digest.dates(),
-                "meters": processor.digest.some_meters(SAMPLE_METERS),
+                "unread": processor.summary.unread,
+                "dates": processor.summary.dates(),
+                "meters": processor.summary.some_meters(SAMPLE_METERS),
             }
 
         await self._fill_a_while()
-        return await self._owners.read(number, read) | self._measurements(number)
+        return await self._router.read(number, read) | self._measurements(number)
 
     async def _sums(self, number: int, asked: Query) -> Part:
         day = query.day(asked)
 
         def read(processor: Processor) -> Part:
             first_day = day - RECENT_DAYS - processor.engine.settings.horizon_days + 1
-            groups = processor.digest.groups(first_day, day)
+            cohorts = processor.summary.cohorts(first_day, day)
             return {
-                "unread": processor.digest.unread,
-                "groups": [(tuple(group.kind), group.homes, group.sums) for group in groups],
+                "unread": processor.summary.unread,
+                "cohorts": [(tuple(cohort.kind), cohort.homes, cohort.sums) for cohort in cohorts],
             }
 
-        return await self._owners.read(number, read)
+        return await self._router.read(number, read)
 
     async def _candidates(self, number: int, asked: Query) -> Part:
         day, window = query.day(asked), Window.parse(query.text(asked, "hours"))
@@ -106,16 +106,16 @@ class Parts:
         states = set()
 
         def read(first: int, processor: Processor) -> bool:
-            digest, rows = processor.digest, slice(first, first + CANDIDATE_HOMES)
-            states.add((digest, digest.unread))
-            found.extend(digest.candidates(day, window, rows))
-            return rows.stop < digest.rows
+            summary, rows = processor.summary, slice(first, first + CANDIDATE_HOMES)
+            states.add((summary, summary.unread))
+            found.extend(summary.candidates(day, window, rows))
+            return rows.stop < summary.rows
 
         await self._fill_a_while()
         first = 0
-        while await self._owners.read(number, partial(read, first)):
+        while await self._router.read(number, partial(read, first)):
             first += CANDIDATE_HOMES
-        if len({digest for digest, _ in states}) > 1:  # The partition was restored meanwhile.
+        if len({summary for summary, _ in states}) > 1:  # The partition was restored meanwhile.
             raise try_later()
         return {
             "unread": max(unread for _, unread in states),
@@ -131,14 +131,14 @@ class Parts:
         """One slice at a time, so that readings never wait behind more than one."""
 
         def fill(processor: Processor) -> int:
-            if processor.digest.unread:
-                processor.digest.fill()
-            return processor.digest.unread
+            if processor.summary.unread:
+                processor.summary.fill()
+            return processor.summary.unread
 
-        for partition in list(self._owners.partitions.held.values()):
+        for partition in list(self._router.assignment.held.values()):
             try:
-                while partition.lease:
-                    if await partition.lease.work(fill) == 0:
+                while partition.task:
+                    if await partition.task.work(fill) == 0:
                         break
             except Exception:
                 log.exception("partition %d cannot be read for the page", partition.number)
@@ -147,7 +147,7 @@ class Parts:
         """What /metrics says of this partition and its worker."""
         values: dict[str, float] = {}
         rejected: Counter[str] = Counter()
-        for family in self._owners.site.metrics.registry.collect():
+        for family in self._router.context.metrics.registry.collect():
             for sample in family.samples:
                 name = sample.name.removeprefix("shapecast_")
                 if name == "rejected_total" and sample.value:
@@ -155,7 +155,7 @@ class Parts:
                 elif sample.labels.get("partition", str(number)) == str(number):
                     values[name] = sample.value
         worker = {
-            "url": self._owners.settings.url,
+            "url": self._router.settings.url,
             "readings": int(values["readings_total"]),
             "rejected": dict(rejected),
             **{name: values.get(f"forecast_{name}", math.nan) for name in ("skill", "coverage")},

@@ -13,8 +13,8 @@ from stream_app.web.access import add_headers, guard, json_response, refuse
 from stream_app.web.fleet import fleet_document
 from stream_app.web.home import home_document
 from stream_app.web.query import optional_day, text
-from stream_app.web.routing import Owners
-from stream_app.web.scatter_gather import Parts
+from stream_app.web.routing import Router
+from stream_app.web.scatter_gather import ScatterGather
 from stream_app.web.targeting import Targeting
 from stream_app.worker.processor import Processor
 
@@ -24,12 +24,12 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg"
 
 
 @asynccontextmanager
-async def serving(owners: Owners, is_ready: Callable[[], bool]) -> AsyncIterator[None]:
-    settings = owners.settings
+async def serving(router: Router, is_ready: Callable[[], bool]) -> AsyncIterator[None]:
+    settings = router.settings
     app = web.Application(middlewares=[guard(settings)], client_max_size=1 << 16)
     app.on_response_prepare.append(add_headers)
-    parts = Parts(owners)
-    app.add_routes([*_probes(owners, is_ready), *_page(), *_api(owners, parts)])
+    parts = ScatterGather(router)
+    app.add_routes([*_probes(router, is_ready), *_page(), *_api(router, parts)])
     # An access log would hold meter ids.
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=2)
     await runner.setup()
@@ -48,7 +48,7 @@ async def serving(owners: Owners, is_ready: Callable[[], bool]) -> AsyncIterator
         parts.stop()
 
 
-def _probes(owners: Owners, is_ready: Callable[[], bool]) -> web.RouteTableDef:
+def _probes(router: Router, is_ready: Callable[[], bool]) -> web.RouteTableDef:
     routes = web.RouteTableDef()
 
     @routes.get("/healthz")
@@ -62,7 +62,7 @@ def _probes(owners: Owners, is_ready: Callable[[], bool]) -> web.RouteTableDef:
 
     @routes.get("/metrics")
     async def metrics(_: web.Request) -> web.Response:
-        body = generate_latest(owners.site.metrics.registry)
+        body = generate_latest(router.context.metrics.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     return routes
@@ -84,22 +84,22 @@ def _page() -> web.RouteTableDef:
     return routes
 
 
-def _api(owners: Owners, parts: Parts) -> web.RouteTableDef:
+def _api(router: Router, parts: ScatterGather) -> web.RouteTableDef:
     routes = web.RouteTableDef()
     routes.get("/api/target")(Targeting(parts).answer)
     routes.get("/api/partitions/{number:[0-9]{1,6}}/{part}")(parts.answer)
 
     @routes.get("/api/fleet")
     async def fleet(request: web.Request) -> web.Response:
-        return json_response(await fleet_document(parts, owners.site, request.query))
+        return json_response(await fleet_document(parts, router.context, request.query))
 
     # The id is not in the path, where a browser would take `..` for a step up.
     @routes.get("/api/home")
     async def home(request: web.Request) -> web.Response:
-        return await owners.answer(
+        return await router.answer(
             request,
             text(request.query, "meter_id"),
-            lambda processor, meter: home_document(processor, meter, owners.site.called),
+            lambda processor, meter: home_document(processor, meter, router.context.called),
         )
 
     @routes.get("/api/meters/{meter:.+}/forecast")
@@ -113,6 +113,6 @@ def _api(owners: Owners, parts: Parts) -> web.RouteTableDef:
             which = "yet" if day is None else "for that date"
             raise refuse(web.HTTPNotFound, f"this meter has no forecast {which}")
 
-        return await owners.answer(request, request.match_info["meter"], standing)
+        return await router.answer(request, request.match_info["meter"], standing)
 
     return routes

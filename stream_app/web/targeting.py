@@ -14,14 +14,14 @@ from core.response.targeting import Choice, Need, choose_homes
 from stream_app.reports.response import choice_csv, choice_document, choice_summary
 from stream_app.web import query
 from stream_app.web.access import json_response, refuse
-from stream_app.web.scatter_gather import Part, Parts, coverage
+from stream_app.web.scatter_gather import Part, ScatterGather, coverage
 
 LISTED_HOMES = 100
 """How many of the chosen homes the JSON describes. It names them all, and the CSV describes all."""
 
 
 class Targeting:
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: ScatterGather) -> None:
         self._parts = parts
         # Each request holds a row for every home in the fleet.
         self._one_at_a_time = asyncio.Lock()
@@ -60,7 +60,7 @@ class Targeting:
     async def _candidates(self, asked: query.Query) -> tuple[list[Candidates], dict[str, Any]]:
         """A partition at a time: as parsed JSON, a part is many times its size in columns."""
         found: list[Candidates] = []
-        # Asking all at once first starts every digest, and waits only once for a lost worker.
+        # Asking all at once first starts every summary, and waits only once for a lost worker.
         reached: dict[int, Part] = {}
         for number in await self._parts.gather("state", {}, self._parts.numbers):
             if part := await self._parts.fetch("candidates", asked, number):

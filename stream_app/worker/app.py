@@ -4,7 +4,7 @@ from collections.abc import AsyncIterable
 from typing import Any
 
 from stream_app.kafka.cluster import Kafka
-from stream_app.worker.assignment import Partitions
+from stream_app.worker.assignment import Assignment
 from stream_app.worker.consumer.blocks import Block
 from stream_app.worker.consumer.faust_internals import BlockApp
 from stream_app.worker.settings import WorkerSettings
@@ -13,10 +13,10 @@ QUEUED_BLOCKS = 1
 """Enough to keep the agent busy. Other records wait in line, and a backlog on the broker."""
 
 
-def build_app(kafka: Kafka, settings: WorkerSettings, partitions: Partitions) -> BlockApp:
+def build_app(kafka: Kafka, settings: WorkerSettings, assignment: Assignment) -> BlockApp:
     app = BlockApp(
         kafka,
-        partitions.cursors,
+        assignment.cursors,
         QUEUED_BLOCKS,
         canonical_url=settings.url,
         broker_session_timeout=settings.session_timeout,
@@ -25,14 +25,16 @@ def build_app(kafka: Kafka, settings: WorkerSettings, partitions: Partitions) ->
     @app.agent(app.blocks, concurrency=settings.threads)
     async def gather_readings(blocks: AsyncIterable[Block]) -> None:
         async for block in blocks:
-            await partitions.process(block)
+            await assignment.process(block)
 
     async def on_revoked(*_: Any, **__: Any) -> None:
-        await partitions.hand_over(settings.session_timeout)
+        await assignment.hand_over(settings.session_timeout)
 
     async def on_assigned(*_: Any, **__: Any) -> None:
         assigned = app.consumer.assignment()
-        await partitions.assign({place.partition for place in assigned}, app.consumer_generation_id)
+        await assignment.assign(
+            {topic_partition.partition for topic_partition in assigned}, app.consumer_generation_id
+        )
 
     app.on_partitions_revoked.connect(on_revoked)
     app.on_partitions_assigned.connect(on_assigned)

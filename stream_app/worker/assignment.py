@@ -9,7 +9,7 @@ from datetime import timedelta
 
 from stream_app.worker.changelog import STALE_SECONDS
 from stream_app.worker.consumer.blocks import Block, Cursor
-from stream_app.worker.context import Site
+from stream_app.worker.context import WorkerContext
 from stream_app.worker.partition import Partition
 
 MAX_HELD_BYTES = 128 << 20
@@ -18,9 +18,9 @@ MAX_HELD_BYTES = 128 << 20
 log = logging.getLogger(__name__)
 
 
-class Partitions:
-    def __init__(self, site: Site) -> None:
-        self._site = site
+class Assignment:
+    def __init__(self, context: WorkerContext) -> None:
+        self._context = context
         self.held: dict[int, Partition] = {}
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._generation = -1
@@ -40,9 +40,9 @@ class Partitions:
         await self.make_room()
 
     async def make_room(self) -> None:
-        while sum(p.lease.held_bytes for p in self.held.values() if p.lease) > MAX_HELD_BYTES:
+        while sum(p.task.held_bytes for p in self.held.values() if p.task) > MAX_HELD_BYTES:
             for partition in self.held.values():
-                partition.hurry()
+                partition.request_commit()
             await asyncio.sleep(0.01)
 
     async def hand_over(self, patience: timedelta) -> None:
@@ -52,7 +52,7 @@ class Partitions:
             partition.pause()
         with suppress(TimeoutError):
             async with asyncio.timeout(patience.total_seconds()):
-                await asyncio.gather(*(partition.settle() for partition in self.held.values()))
+                await asyncio.gather(*(partition.flush() for partition in self.held.values()))
 
     async def assign(self, numbers: set[int], generation: int) -> None:
         # After a generation that we missed, another worker may have moved any partition on.
@@ -61,18 +61,20 @@ class Partitions:
         await self.release(self.held.keys() - kept)
         for number in sorted(numbers):
             if number not in self.held:
-                self.held[number] = Partition(number, self._site)
+                self.held[number] = Partition(number, self._context)
                 self._tasks[number] = asyncio.create_task(self._keep_going(self.held[number]))
             self.held[number].resume()
         self._is_assigned = True
         log.info("holding partitions %s", sorted(numbers))
-        if added := sorted(number for number in numbers if number >= self._site.wiring.owners):
+        if added := sorted(
+            number for number in numbers if number >= self._context.config.state_partitions
+        ):
             log.warning(
                 "the partition count of %s has grown past %d. Homes stay on the partitions that "
                 "hold their state, and readings that arrive on %s or on any other are forwarded to "
                 "them. To spread homes over more partitions, replay into a new --prefix",
-                self._site.kafka.topics.readings,
-                self._site.wiring.owners,
+                self._context.kafka.topics.readings,
+                self._context.config.state_partitions,
                 added,
             )
 
@@ -85,7 +87,7 @@ class Partitions:
 
     def sweep(self) -> None:
         """Delete the copies of partitions that others hold, once they are too old to be of use."""
-        for folder in self._site.folder.glob("[0-9]*"):
+        for folder in self._context.folder.glob("[0-9]*"):
             is_stale = time.time() - folder.stat().st_mtime > STALE_SECONDS
             if self._is_assigned and is_stale and folder.name not in map(str, self.held):
                 shutil.rmtree(folder)

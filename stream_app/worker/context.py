@@ -5,18 +5,18 @@ from pathlib import Path
 
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
-from core.response.events import Called
+from core.response.events import EventDays
 from stream_app.kafka.cluster import Kafka
 from stream_app.worker.metrics import Metrics
-from stream_app.worker.processor import Wiring
+from stream_app.worker.processor import ProcessorConfig
 
 
 @dataclass
-class Site:
+class WorkerContext:
     kafka: Kafka
-    wiring: Wiring
+    config: ProcessorConfig
     settings: EngineSettings
     folder: Path
     metrics: Metrics
     model: Model | None
-    called: Called = field(default_factory=dict)
+    called: EventDays = field(default_factory=dict)

@@ -43,7 +43,7 @@ class Metrics:
         self._forecasts = counter("forecasts", "Forecasts published.", "method")
         self._warnings = counter("forecast_warnings", "Warnings on forecasts.", "warning")
         self._forgotten = counter("forgotten_homes", "Orders to erase a home carried out.")
-        self.leases_lost = counter(
+        self.partition_retries = counter(
             "partition_retries", "Returns of a partition to its last commit."
         )
         self.models_refused = counter("models_refused", "Active models that could not be opened.")
@@ -58,7 +58,7 @@ class Metrics:
                 labelled.labels(value)
 
         self.ready = gauge("ready", "1 while state is restored and the worker is consuming.")
-        self._partitions = gauge("partitions", "Partitions that this worker holds.")
+        self._assignment = gauge("partitions", "Partitions that this worker holds.")
         self._homes = gauge("homes", "Homes that this worker holds.")
         self._lag = gauge("consumer_lag", "Messages past the committed offset.", "partition")
         self.silent_meters = gauge(
@@ -103,7 +103,7 @@ class Metrics:
             self._add_scores(outbox.scores)
 
     def set_holdings(self, partitions: int, homes: int, lags: Mapping[int, int]) -> None:
-        self._partitions.set(partitions)
+        self._assignment.set(partitions)
         self._homes.set(homes)
         self._lag.clear()
         for partition, lag in lags.items():

@@ -10,7 +10,7 @@ import numpy as np
 from core.arrays import Ints
 from core.fleet.engine import Engine
 from core.fleet.intake import EARLIER_BATCH
-from core.meters.readings import Readings, Refusal
+from core.meters.readings import Readings, Rejection
 from core.meters.results import Step, warning_codes
 from core.pld.decomposer import Decomposer
 from stream_app.kafka.aiokafka_internals import BATCH_BYTES
@@ -21,38 +21,38 @@ from stream_app.messages.days import encode_days
 from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget
 from stream_app.messages.readings.parser import ReadingParser, encode_readings
-from stream_app.messages.readings.rows import MAX_REFUSALS_PER_MESSAGE, more_refusals
+from stream_app.messages.readings.rows import MAX_REJECTIONS_PER_MESSAGE, more_rejections
 from stream_app.messages.rejected import encode_rejection
 from stream_app.messages.spans import Spans
-from stream_app.worker.aggregates.partition_summary import Digest
+from stream_app.worker.aggregates.partition_summary import PartitionSummary
 from stream_app.worker.outbox import Outbox
 
 
 @dataclass(frozen=True)
-class Wiring:
+class ProcessorConfig:
     """What every partition of a worker shares."""
 
     topics: Topics
     partition_counts: Mapping[str, int]
-    owners: int
-    """How many partitions own homes: see `kafka.layout`."""
+    state_partitions: int
+    """How many partitions own homes: see `kafka.partition_count`."""
     parser: ReadingParser
     decomposer: Decomposer
 
 
 class Processor:
-    def __init__(self, partition: int, engine: Engine, wiring: Wiring) -> None:
+    def __init__(self, partition: int, engine: Engine, config: ProcessorConfig) -> None:
         self.partition, self.engine = partition, engine
-        self._wiring, self._topics = wiring, wiring.topics
+        self._config, self._topics = config, config.topics
         self.outbox = Outbox()
-        self._digest: Digest | None = None
+        self._summary: PartitionSummary | None = None
 
     @property
-    def digest(self) -> Digest:
+    def summary(self) -> PartitionSummary:
         """Made on first use: a worker whose page nobody opens pays nothing for it."""
-        if self._digest is None:
-            self._digest = Digest(self.engine)
-        return self._digest
+        if self._summary is None:
+            self._summary = PartitionSummary(self.engine)
+        return self._summary
 
     def process(self, records: RecordColumns) -> None:
         first = 0
@@ -66,16 +66,16 @@ class Processor:
 
     def forget(self, meter: str) -> None:
         self.engine.forget(meter)
-        if self._digest:
-            self._digest.forget(meter)
+        if self._summary:
+            self._summary.forget(meter)
         self.outbox.forgotten += 1
 
-    def publish(self, steps: Iterable[Step]) -> list[Refusal]:
+    def publish(self, steps: Iterable[Step]) -> list[Rejection]:
         """Run the engine's steps into the outbox; returns what they refused."""
-        outbox, refusals = self.outbox, []
+        outbox, rejections = self.outbox, []
         for step in steps:
             for batch in step.forecasts:
-                messages = encode_forecasts(batch, self._wiring.decomposer)
+                messages = encode_forecasts(batch, self._config.decomposer)
                 keyed = list(zip(map(str.encode, batch.meters), messages, strict=False))
                 self._send(self._topics.forecasts, batch.meters, keyed)
                 outbox.forecasts[batch.method] += len(messages)
@@ -86,17 +86,17 @@ class Processor:
                 outbox.days += len(days.meters)
             if step.scores is not None:
                 outbox.scores.append(step.scores)
-            if self._digest:
-                self._digest.follow(step)
-            refusals += step.refusals
-        return refusals
+            if self._summary:
+                self._summary.follow(step)
+            rejections += step.refusals
+        return rejections
 
     def forecast_messages(self, meter: str) -> dict[int, bytes]:
         """A meter's standing forecasts, by day, as they were published."""
         return {
             batch.day: message
             for batch in self.engine.forecasts([meter])
-            for message in encode_forecasts(batch, self._wiring.decomposer)
+            for message in encode_forecasts(batch, self._config.decomposer)
         }
 
     def take_outbox(self) -> Outbox:
@@ -108,25 +108,25 @@ class Processor:
     def _take_readings(self, records: RecordColumns) -> None:
         if not records:
             return
-        readings, refusals = self._wiring.parser.parse(records.values, time.time())
-        owners = partitions_of(readings.meters, self._wiring.owners)
+        readings, rejections = self._config.parser.parse(records.values, time.time())
+        owners = partitions_of(readings.meters, self._config.state_partitions)
         if (elsewhere := owners != self.partition).any():
-            self._forward(readings, owners, records.values, refusals)
+            self._forward(readings, owners, records.values, rejections)
             readings = readings.take(~elsewhere)
         unused = self.publish(self.engine.ingest(readings)) if len(readings) else []
         self.outbox.readings += max(len(readings) - len(unused), 0)
-        self.outbox.rejected.update(refusal.reason for refusal in refusals + unused)
-        for refusal in refusals + _listed(unused):
-            self._reject(refusal, records)
+        self.outbox.rejected.update(rejection.reason for rejection in rejections + unused)
+        for rejection in rejections + _listed(unused):
+            self._reject(rejection, records)
 
     def _forward(
-        self, readings: Readings, owners: Ints, values: Spans, refusals: list[Refusal]
+        self, readings: Readings, owners: Ints, values: Spans, rejections: list[Rejection]
     ) -> None:
         """Send readings on to their owners: a message as it is, if all of it goes to one."""
         origins = readings.origin
         # What came in compressed may be too large for the broker when it goes out whole.
         split = values.sizes > BATCH_BYTES
-        split[[refusal.origin for refusal in refusals]] = True
+        split[[rejection.origin for rejection in rejections]] = True
         split[origins[1:][(origins[1:] == origins[:-1]) & (owners[1:] != owners[:-1])]] = True
         starts_message = np.diff(origins, prepend=-1) != 0
         elsewhere, in_split = owners != self.partition, split[origins]
@@ -140,18 +140,18 @@ class Processor:
             self.outbox.add(self._topics.readings, owner, readings.meters[row].encode(), value)
         self.outbox.forwarded += int(elsewhere.sum())
 
-    def _reject(self, refusal: Refusal, records: RecordColumns) -> None:
+    def _reject(self, rejection: Rejection, records: RecordColumns) -> None:
         offset = value = None
-        if refusal.origin != EARLIER_BATCH:
-            offset, value = int(records.offsets[refusal.origin]), records.values[refusal.origin]
-        message = encode_rejection(refusal, self._topics.readings, self.partition, offset, value)
+        if rejection.origin != EARLIER_BATCH:
+            offset, value = int(records.offsets[rejection.origin]), records.values[rejection.origin]
+        message = encode_rejection(rejection, self._topics.readings, self.partition, offset, value)
         topic = self._topics.rejected
-        self.outbox.add(topic, self.partition % self._wiring.partition_counts[topic], None, message)
+        self.outbox.add(topic, self.partition % self._config.partition_counts[topic], None, message)
 
     def _send(self, topic: str, meters: list[str], records: Sequence[tuple[bytes, bytes]]) -> None:
         """Each record goes where Kafka's default partitioner would put its meter."""
-        count = self._wiring.partition_counts[topic]
-        if count == self._wiring.owners:
+        count = self._config.partition_counts[topic]
+        if count == self._config.state_partitions:
             self.outbox.records[topic, self.partition] += records
             self.outbox.size += sum(len(value) for _, value in records)
             return
@@ -159,13 +159,13 @@ class Processor:
             self.outbox.add(topic, partition, *record)
 
 
-def _listed(refusals: list[Refusal]) -> list[Refusal]:
+def _listed(rejections: list[Rejection]) -> list[Rejection]:
     """Each quotes its message, so one message may give only so many."""
     seen, listed = Counter[int](), []
-    for refusal in refusals:
-        seen[refusal.origin] += refusal.origin != EARLIER_BATCH
-        if seen[refusal.origin] <= MAX_REFUSALS_PER_MESSAGE:
-            listed.append(refusal)
-        elif seen[refusal.origin] == MAX_REFUSALS_PER_MESSAGE + 1:
-            listed.append(more_refusals(refusal.origin))
+    for rejection in rejections:
+        seen[rejection.origin] += rejection.origin != EARLIER_BATCH
+        if seen[rejection.origin] <= MAX_REJECTIONS_PER_MESSAGE:
+            listed.append(rejection)
+        elif seen[rejection.origin] == MAX_REJECTIONS_PER_MESSAGE + 1:
+            listed.append(more_rejections(rejection.origin))
     return listed

@@ -1,4 +1,4 @@
-"""One partition's state table: RocksDB, under the writes that Kafka has not yet committed."""
+"""One partition's state store: RocksDB, under the writes that Kafka has not yet committed."""
 
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
@@ -33,7 +33,7 @@ def _options() -> rocksdict.Options:
     return options
 
 
-class Table:
+class StateStore:
     """The engine's `Store`. The disk holds only committed state: a cache of the changelog."""
 
     def __init__(self, folder: Path) -> None:

@@ -10,13 +10,13 @@ from core.meters.readings import Readings
 from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.readings.parser import encode_readings
-from stream_app.worker.processor import Processor, Wiring
+from stream_app.worker.processor import Processor, ProcessorConfig
 
 _ANY_DAY = 18_000
 
 
-def warm_up(settings: EngineSettings, model: Model | None, wiring: Wiring) -> None:
-    processor = Processor(0, Engine(settings, model), wiring)
+def warm_up(settings: EngineSettings, model: Model | None, config: ProcessorConfig) -> None:
+    processor = Processor(0, Engine(settings, model), config)
     starts = [s for day in range(3) for s in local_day(settings.timezone, _ANY_DAY + day).starts]
     starts.append(starts[0])  # A correction.
     # numba tells the layout of an array of one home from that of several.
@@ -28,4 +28,4 @@ def warm_up(settings: EngineSettings, model: Model | None, wiring: Wiring) -> No
         )
     partitions_of(rows, 1)
     RecordColumns.of([], 0)
-    wiring.parser.parse(encode_readings(Readings.of(rows, starts[0], kwh)), starts[0])
+    config.parser.parse(encode_readings(Readings.of(rows, starts[0], kwh)), starts[0])

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from stream_app.local.broker import free_port
-from stream_app.local.child_process import Tethered
+from stream_app.local.child_process import ChildProcess
 from stream_app.local.simulator import simulate
 from tests.stream_app.site import Site, wait_for
 
@@ -69,7 +69,7 @@ def scraped(promtool, broker, tmp_path_factory):
         shutil.copy(PROMETHEUS / "alerts.yml", folder)
         flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb"]
         command = ["prometheus", *flags, f"--web.listen-address=127.0.0.1:{port}"]
-        prometheus = Tethered(command, folder / "prometheus.log")
+        prometheus = ChildProcess(command, folder / "prometheus.log")
         try:
             wait_for(lambda: ask(port, "shapecast_ready") == [1])
             site.replay(*simulate(HOMES, DAYS))

@@ -29,7 +29,7 @@ from core.fleet.intervals.rules import (
     ACTUAL,
     ESTIMATE,
     GAP,
-    Part,
+    Interval,
     Value,
     net_hour,
     pick_occurrence,
@@ -45,7 +45,7 @@ from core.meters.readings import (
     OVERRIDE,
     REGISTER,
     Readings,
-    Refusal,
+    Rejection,
 )
 
 _FAULTS = {
@@ -61,7 +61,7 @@ _READ_WINDOW = 2 * REACH + 3600
 
 def assemble_hours(
     readings: Readings, zones: list[str], store: Store, history_days: int
-) -> tuple[Readings, list[Refusal]]:
+) -> tuple[Readings, list[Rejection]]:
     """Keep `readings` as parts, and return an OVERRIDE row each time one changes an hour.
 
     `zones` is each row's effective zone. The result does not depend on how rows are batched.
@@ -78,7 +78,7 @@ def assemble_hours(
     pages = Pages(store, chain(indexes, keys, *others))
     assembly = _Assembly(pages, history_days)
     ordinary = (readings.flags & ~np.uint8(IMPORT) == 0) & ~np.isnan(readings.kwh)
-    refusals = []
+    rejections = []
     for row, (is_ordinary, (_, hour, seconds), minutes) in enumerate(
         zip(ordinary.tolist(), places, lengths, strict=True)
     ):
@@ -96,21 +96,21 @@ def assemble_hours(
         ):
             cause = _FAULTS[reason].format(minutes=minutes, zone=zones[row], days=history_days)
             reading = f"the reading at {format_instant(starts[row])} from {readings.meters[row]}"
-            refusals.append(Refusal(int(readings.origin[row]), reason, f"{reading} {cause}"))
+            rejections.append(Rejection(int(readings.origin[row]), reason, f"{reading} {cause}"))
     pages.save()
 
     if not assembly.made:
-        return Readings.join([]), refusals
-    causes, hour_starts, ranks, energies = map(list, zip(*assembly.made, strict=True))
+        return Readings.join([]), rejections
+    causes, hour_starts, qualities, energies = map(list, zip(*assembly.made, strict=True))
     hours = Readings.of(
         [readings.meters[row] for row in causes],
         hour_starts,
         energies,
-        flags=[OVERRIDE | ESTIMATED if rank == ESTIMATE else OVERRIDE for rank in ranks],
+        flags=[OVERRIDE | ESTIMATED if quality == ESTIMATE else OVERRIDE for quality in qualities],
         zones=[readings.zones[row] for row in causes],
         origin=readings.origin[causes],
     )
-    return hours, refusals
+    return hours, rejections
 
 
 def forget_intervals(meter: str, store: Store) -> None:
@@ -143,14 +143,14 @@ class _Assembly:
         self._pages, self._history_days = pages, history_days
         self.row = 0
         self.made: list[tuple[int, int, int, float]] = []
-        """For each changed hour: the row that changed it, its start, its rank and its kWh."""
+        """For each changed hour: the row that changed it, its start, its quality and its kWh."""
 
     def add(
         self, meter: bytes, zone: str, start: int, flags: int, minutes: int, kwh: float
     ) -> str | None:
         channel, pages = flags & _CHANNEL, self._pages
-        rank = GAP if math.isnan(kwh) else ESTIMATE if flags & ESTIMATED else ACTUAL
-        kwh = 0.0 if rank == GAP else abs(kwh) if flags & EXPORT else kwh
+        quality = GAP if math.isnan(kwh) else ESTIMATE if flags & ESTIMATED else ACTUAL
+        kwh = 0.0 if quality == GAP else abs(kwh) if flags & EXPORT else kwh
         if flags & REGISTER:
             start = to_the_minute(start)
         elif place_of(zone, start)[2] % (minutes * 60):
@@ -158,7 +158,7 @@ class _Assembly:
         if flags & AMBIGUOUS:
             both = start, second_occurrence(zone, start)
             held = (self._held(meter, zone, instant, channel, minutes) for instant in both)
-            occurrence = pick_occurrence((rank, kwh), *held)
+            occurrence = pick_occurrence((quality, kwh), *held)
             if occurrence is None:
                 return "ambiguous_time"
             start = both[occurrence]
@@ -169,9 +169,9 @@ class _Assembly:
         if not flags & EXPORT and pages.only_exports(meter):
             self._withdraw_exports(meter)
         if flags & REGISTER:
-            self._add_read(meter, zone, start, channel, (rank, kwh))
+            self._add_read(meter, zone, start, channel, (quality, kwh))
         else:
-            part = channel, seconds // 60, minutes, rank, kwh
+            part = channel, seconds // 60, minutes, quality, kwh
             self._set_part(meter, key, hour, start - seconds, part)
         return None
 
@@ -186,8 +186,8 @@ class _Assembly:
         wanted = channel, seconds // 60, minutes
         return next((part[3:] for part in parts if part[:3] == wanted), None)
 
-    def _set_part(self, meter: bytes, key: bytes, hour: int, start: int, part: Part) -> None:
-        """Store a part. One worked out from registers always stands, and as a GAP is removed."""
+    def _set_part(self, meter: bytes, key: bytes, hour: int, start: int, part: Interval) -> None:
+        """A part derived from registers replaces any other; a GAP one erases it."""
         pages, name = self._pages, part[:3]
         parts = pages.parts(key, hour)
         position = bisect_left(parts, name)
@@ -203,7 +203,9 @@ class _Assembly:
         changed[position : position + replaces] = [stored] if stored else []
         self.note_change(start, parts, changed, pages.only_exports(meter))
 
-    def note_change(self, start: int, old: list[Part], new: list[Part], only_exports: bool) -> None:
+    def note_change(
+        self, start: int, old: list[Interval], new: list[Interval], only_exports: bool
+    ) -> None:
         hour = net_hour(new, only_exports)
         if hour != net_hour(old, only_exports):
             self.made.append((self.row, start, *(hour or (GAP, math.nan))))
@@ -222,9 +224,11 @@ class _Assembly:
     def _reads(self, meter: bytes, page: int, wanted: int) -> list[Read]:
         first = page_start(page)
         return [
-            (first + minute * 60, rank, total)
-            for channel, minute, rank, total in self._pages.reads(key_prefix(READS, page) + meter)
-            if channel == wanted and rank != GAP
+            (first + minute * 60, quality, total)
+            for channel, minute, quality, total in self._pages.reads(
+                key_prefix(READS, page) + meter
+            )
+            if channel == wanted and quality != GAP
         ]
 
     def _add_read(self, meter: bytes, zone: str, instant: int, channel: int, value: Value) -> None:

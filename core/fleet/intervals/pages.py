@@ -15,7 +15,7 @@ from functools import lru_cache
 from itertools import filterfalse
 
 from core.errors import OperationError
-from core.fleet.intervals.rules import Part, hour_start
+from core.fleet.intervals.rules import Interval, hour_start
 from core.fleet.store import Store
 
 VERSION = 1
@@ -26,7 +26,7 @@ PAGES_APART = 96
 
 INDEX, PARTS, READS = b"ii", b"ip", b"ir"
 StoredRead = tuple[int, int, int, float]
-"""A channel, the minute of the page, a rank and the register's total."""
+"""A channel, the minute of the page, a quality and the register's total."""
 
 _PAGE = struct.Struct("<i")
 _PART = struct.Struct("<BBBBd")
@@ -119,14 +119,14 @@ class Pages:
     def holds(self, key: bytes) -> bool:
         return self._records[key] is not None
 
-    def parts(self, key: bytes, hour: int) -> list[Part]:
+    def parts(self, key: bytes, hour: int) -> list[Interval]:
         record = self._records[key]
         if not record or not record[1 + hour]:
             return []
         first = len(_NO_PARTS) + sum(record[1 : 1 + hour]) * _PART.size
         return list(_PART.iter_unpack(record[first : first + record[1 + hour] * _PART.size]))
 
-    def append(self, index_key: bytes, key: bytes, hour: int, part: Part) -> bool:
+    def append(self, index_key: bytes, key: bytes, hour: int, part: Interval) -> bool:
         """Store a part if it sorts last in a page that exists, for a meter that draws energy."""
         records = self._records
         record, index = records[key], records[index_key]
@@ -139,7 +139,9 @@ class Pages:
         self._changed[key] = None
         return True
 
-    def splice(self, key: bytes, hour: int, position: int, removed: int, part: Part | None) -> None:
+    def splice(
+        self, key: bytes, hour: int, position: int, removed: int, part: Interval | None
+    ) -> None:
         """Take `removed` parts out of an hour at `position`, and put `part` there."""
         record = bytearray(self._records[key] or _NO_PARTS)
         first = len(_NO_PARTS) + (sum(record[1 : 1 + hour]) + position) * _PART.size

@@ -6,7 +6,7 @@ from itertools import pairwise
 from core.fleet.intervals.rules import ACTUAL, DIGITS, ESTIMATE, Value
 
 Read = tuple[int, int, float]
-"""An instant, a rank and the register's total."""
+"""An instant, a quality and the register's total."""
 
 MAX_BRIDGE = 4 * 3600
 """Energy between reads further apart than this is a gap: spread evenly, it would have no shape."""
@@ -26,7 +26,7 @@ def register_hours(reads: Sequence[Read], past_the_hour: int, exports: bool) -> 
     """The whole hours between sorted reads. Hours start `past_the_hour` seconds after UTC's."""
     sums: dict[int, tuple[int, int, float]] = {}
     for before, after in pairwise(_sound_reads(reads)):
-        (start, start_rank, low), (end, end_rank, high) = reads[before], reads[after]
+        (start, start_quality, low), (end, end_quality, high) = reads[before], reads[after]
         kw = (high - low) * 3600 / (end - start)
         if end - start > MAX_BRIDGE or not 0 <= kw <= (MAX_MEAN_KW if low else MAX_KW_FROM_ZERO):
             continue
@@ -34,14 +34,14 @@ def register_hours(reads: Sequence[Read], past_the_hour: int, exports: bool) -> 
             continue
         hours = range(start - (start - past_the_hour) % 3600, end, 3600)
         is_measured = len(hours) == 1 and after == before + 1
-        rank = min(start_rank, end_rank) if is_measured else ESTIMATE
+        quality = min(start_quality, end_quality) if is_measured else ESTIMATE
         for hour in hours:
             seconds = min(end, hour + 3600) - max(start, hour)
             covered, lowest, kwh = sums.get(hour, (0, ACTUAL, 0.0))
-            sums[hour] = covered + seconds, min(lowest, rank), kwh + kw * seconds / 3600
+            sums[hour] = covered + seconds, min(lowest, quality), kwh + kw * seconds / 3600
     return {
-        hour: (rank, round(kwh, DIGITS))
-        for hour, (covered, rank, kwh) in sums.items()
+        hour: (quality, round(kwh, DIGITS))
+        for hour, (covered, quality, kwh) in sums.items()
         if covered == 3600
     }
 

@@ -138,7 +138,7 @@ def _weekday(day: int, is_rest_day: bool) -> int:
 
 @kernel
 def _copy_window(kwh: Floats, days: Floats, usable: Ints) -> tuple[int, int]:
-    """Put the days up to the newest usable one in a vector each; say where they start, and count."""
+    """Copy the days up to the newest usable one. Returns where they start, and how many."""
     newest = len(kwh) - 1
     while newest >= 0 and np.isnan(kwh[newest, 0]):
         newest -= 1

@@ -65,8 +65,9 @@ def layer_shapes(wide: int, narrow: int) -> list[tuple[int, ...]]:
 
 
 def corrections(network: Network, hourly: Floats, daily: Floats) -> tuple[Floats, Floats]:
-    """Rows x OUTPUTS x LANES, and each row's out-of-range share: the shares of its hourly and of its
-    daily inputs that were out of range, added. This is not BLAS, whose rounding varies by batch.
+    """Rows x OUTPUTS x LANES, and each row's out-of-range share, hourly plus daily inputs.
+
+    This is not BLAS, whose rounding varies by batch.
     """
     return _run(hourly, daily, *network)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from core.response.events import Called, Event, called_days
+from core.response.events import Event, EventDays, event_days_of
 from stream_app.cli.options.settings import option_group
 from stream_app.cli.options.types import existing_file
 from stream_app.files.auxiliary.json_lines import read_json_lines
@@ -19,8 +19,8 @@ def read_events(path: Path) -> list[Event]:
     return list({event.id: event for event in events}.values())
 
 
-def _called(events: Path | None) -> Called:
-    return called_days(read_events(events)) if events else {}
+def _called(events: Path | None) -> EventDays:
+    return event_days_of(read_events(events)) if events else {}
 
 
 events_option = click.option(

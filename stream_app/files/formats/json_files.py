@@ -40,8 +40,8 @@ def read_json(text: Callable[[], Iterator[str]], intake: Intake) -> Table | None
 
     sample = [item for _, item in islice(_items(messages()), _SAMPLED) if isinstance(item, dict)]
     if sample and not any(isinstance(v, dict | list) for item in sample for v in item.values()):
-        _, refusals = parser.parse([orjson.dumps(item) for item in sample], math.inf)
-        if options.describes_a_table or len(refusals) > len(sample) / 2:
+        _, rejections = parser.parse([orjson.dumps(item) for item in sample], math.inf)
+        if options.describes_a_table or len(rejections) > len(sample) / 2:
             headings = dict.fromkeys(key for _, item in _items(messages()) for key in _keys(item))
             return Table("JSON", lambda: frames_of(_rows(messages, list(headings))), "point")
 
@@ -50,10 +50,10 @@ def read_json(text: Callable[[], Iterator[str]], intake: Intake) -> Table | None
     remaining, first_of_kind, found = messages(), dict[str, str](), 0
     while batch := list(islice(remaining, _BATCH_LINES)):
         lines = np.array([line for line, _ in batch])
-        readings, refusals = parser.parse([message for _, message in batch], math.inf)
-        for refusal in refusals:
-            cause = first_of_kind.setdefault(refusal.reason, refusal.message)
-            intake.skip([lines[refusal.origin]], f"{refusal.reason} (the first: {cause})")
+        readings, rejections = parser.parse([message for _, message in batch], math.inf)
+        for rejection in rejections:
+            cause = first_of_kind.setdefault(rejection.reason, rejection.message)
+            intake.skip([lines[rejection.origin]], f"{rejection.reason} (the first: {cause})")
         meters = [intake.meter_number(meter) for meter in readings.meters]
         intake.zones |= {m: zone for m, zone in zip(meters, readings.zones, strict=True) if zone}
         intake.add(

@@ -32,7 +32,7 @@ def is_meter_readings(message: _Fields) -> bool:
 def add_meter_readings(
     message: _Fields, rows: ReadingRows, zone: str, overrides: Mapping[str, ReadingType | None]
 ) -> None:
-    """Add every reading of a message to `rows`, or its refusal."""
+    """Add every reading of a message to `rows`, or its rejection."""
     found = list(_meter_readings(_fields(message), _MAX_WRAPPING))
     if not found:
         raise BadReading("missing_field", "the message has no IntervalBlocks or Readings")

@@ -18,7 +18,7 @@ from core.meters.readings import (
     IMPORT,
     REGISTER,
     Readings,
-    Refusal,
+    Rejection,
 )
 from stream_app.messages.readings.fields import (
     INTERVALS,
@@ -39,7 +39,12 @@ from stream_app.messages.readings.rows import (
     pack_timing,
     unpack_rows,
 )
-from stream_app.messages.readings.templates import KWH_MARK, METER_MARK, NO_MOULD, cut
+from stream_app.messages.readings.templates import (
+    KWH_MARK,
+    METER_MARK,
+    NO_TEMPLATE,
+    match_templates,
+)
 from stream_app.messages.readings.types import DIRECTIONS, ReadingType
 from stream_app.messages.spans import Spans
 
@@ -56,7 +61,7 @@ _CACHED_TIMINGS = 50_000
 _DATE_LENGTH = len("2013-01-01")
 _CACHED_MOULDS, _MOULD_BYTES = 4096, 1024
 _MOULD_USES = 4
-"""Trying a mould takes two parses, which fewer messages would not repay."""
+"""Trying a template takes two parses, which fewer messages would not repay."""
 
 Numbered = Iterable[tuple[int, bytes | None]]
 
@@ -77,48 +82,50 @@ class ReadingParser:
         self._max_bytes, self._max_readings = max_bytes, max_readings
         # A fleet's readings differ in meter and value, and share all their other fields.
         self._timings: dict[Any, tuple[int, str | None]] = {}
-        self._try_mould = lru_cache(_CACHED_MOULDS)(self._read_mould)
+        self._try_template = lru_cache(_CACHED_MOULDS)(self._read_template)
 
     def parse(
         self, values: Sequence[bytes | None] | Spans, now: float
-    ) -> tuple[Readings, list[Refusal]]:
-        """The readings of `values`, and a refusal for each bad one. No bytes make it raise."""
+    ) -> tuple[Readings, list[Rejection]]:
+        """The readings of `values`, and a rejection for each bad one. No bytes make it raise."""
         latest_start = int(min(now + MAX_SECONDS_AHEAD, LAST_INSTANT))
         if len(values) < _MOULD_USES:
             return self._parse_each(((r, values[r]) for r in range(len(values))), latest_start)
         spans = values if isinstance(values, Spans) else Spans.of(values)
-        cast = self._parse_by_moulds(spans, latest_start)
-        if len(cast) == len(values):
-            return cast, []
-        others = np.setdiff1d(np.arange(len(values)), cast.origin, assume_unique=True).tolist()
-        rest, refusals = self._parse_each(((row, values[row]) for row in others), latest_start)
-        if not len(cast):
-            return rest, refusals
-        both = Readings.join([cast, rest])
-        return both.take(np.argsort(both.origin, kind="stable")), refusals
+        matched = self._parse_by_templates(spans, latest_start)
+        if len(matched) == len(values):
+            return matched, []
+        others = np.setdiff1d(np.arange(len(values)), matched.origin, assume_unique=True).tolist()
+        rest, rejections = self._parse_each(((row, values[row]) for row in others), latest_start)
+        if not len(matched):
+            return rest, rejections
+        both = Readings.join([matched, rest])
+        return both.take(np.argsort(both.origin, kind="stable")), rejections
 
-    def _parse_by_moulds(self, values: Spans, latest_start: int) -> Readings:
+    def _parse_by_templates(self, values: Spans, latest_start: int) -> Readings:
         """The ordinary messages: sound single readings, of a form that several share."""
-        cuts = cut(values, min(self._max_bytes, _MOULD_BYTES))
-        uses = np.bincount(cuts.mould_of - NO_MOULD)[1:]
-        # The last place stands for NO_MOULD.
+        matches = match_templates(values, min(self._max_bytes, _MOULD_BYTES))
+        uses = np.bincount(matches.template_of - NO_TEMPLATE)[1:]
+        # The last place stands for NO_TEMPLATE.
         timings, zones = np.full(len(uses) + 1, -1), np.full(len(uses) + 1, None)
         for number in np.flatnonzero(uses >= _MOULD_USES).tolist():
-            timings[number], zones[number] = self._try_mould(cuts.mould(number))
-        timing = timings[cuts.mould_of]
+            timings[number], zones[number] = self._try_template(matches.template(number))
+        timing = timings[matches.template_of]
         chosen = (timing >= 0) & (timing >> TIMING_SHIFT <= latest_start)
         return unpack_rows(
-            cuts.meters(chosen),
+            matches.meters(chosen),
             timing[chosen],
-            cuts.kwh[chosen],
-            zones[cuts.mould_of[chosen]].tolist() if any(zones) else [None] * int(chosen.sum()),
+            matches.kwh[chosen],
+            zones[matches.template_of[chosen]].tolist()
+            if any(zones)
+            else [None] * int(chosen.sum()),
             np.flatnonzero(chosen),
         )
 
-    def _read_mould(self, mould: bytes) -> tuple[int, str | None]:
+    def _read_template(self, template: bytes) -> tuple[int, str | None]:
         """Its timing and zone, if what is put in its gaps comes out as its one reading; else -1."""
         probes = [
-            mould.replace(METER_MARK, meter).replace(KWH_MARK, kwh)
+            template.replace(METER_MARK, meter).replace(KWH_MARK, kwh)
             for meter, kwh in ((b"a", b"1"), (b"b", b"2"))
         ]
         rows = self._read_each(enumerate(probes), LAST_INSTANT)
@@ -126,7 +133,7 @@ class ReadingParser:
             return -1, None
         return rows.timings[0], rows.zones[0]
 
-    def _parse_each(self, values: Numbered, latest_start: int) -> tuple[Readings, list[Refusal]]:
+    def _parse_each(self, values: Numbered, latest_start: int) -> tuple[Readings, list[Rejection]]:
         rows = self._read_each(values, latest_start)
         return rows.readings(), rows.refusals
 

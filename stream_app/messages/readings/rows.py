@@ -1,12 +1,12 @@
-"""Collects the rows and refusals of a batch of messages."""
+"""Collects the rows and rejections of a batch of messages."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.meters.readings import Readings, Refusal
+from core.meters.readings import Readings, Rejection
 from stream_app.messages.readings.fields import BadReading
 
-MAX_REFUSALS_PER_MESSAGE = 1000
+MAX_REJECTIONS_PER_MESSAGE = 1000
 TIMING_SHIFT = 16
 
 
@@ -34,9 +34,9 @@ def unpack_rows(
     )
 
 
-def more_refusals(origin: int) -> Refusal:
-    message = f"only the first {MAX_REFUSALS_PER_MESSAGE:,} bad readings are reported"
-    return Refusal(origin, "more_refusals", message)
+def more_rejections(origin: int) -> Rejection:
+    message = f"only the first {MAX_REJECTIONS_PER_MESSAGE:,} bad readings are reported"
+    return Rejection(origin, "more_refusals", message)
 
 
 class TooManyReadings(Exception):
@@ -52,7 +52,7 @@ class ReadingRows:
         self.kwh: list[float] = []
         self.zones: list[str | None] = []
         self.origins: list[int] = []
-        self.refusals: list[Refusal] = []
+        self.refusals: list[Rejection] = []
         self.latest_start = latest_start
         self.begin(0, 0)
 
@@ -77,10 +77,10 @@ class ReadingRows:
 
     def refuse(self, fault: BadReading, place: str = "") -> None:
         self._refused += 1
-        if self._refused <= MAX_REFUSALS_PER_MESSAGE:
-            self.refusals.append(Refusal(self.origin, fault.reason, f"{place}{fault}"))
-        elif self._refused == MAX_REFUSALS_PER_MESSAGE + 1:
-            self.refusals.append(more_refusals(self.origin))
+        if self._refused <= MAX_REJECTIONS_PER_MESSAGE:
+            self.refusals.append(Rejection(self.origin, fault.reason, f"{place}{fault}"))
+        elif self._refused == MAX_REJECTIONS_PER_MESSAGE + 1:
+            self.refusals.append(more_rejections(self.origin))
 
     def abandon(self, fault: BadReading) -> None:
         """Refuse the whole message, taking back what it has given."""
@@ -89,7 +89,7 @@ class ReadingRows:
                 column.pop()
         while self.refusals and self.refusals[-1].origin == self.origin:
             self.refusals.pop()
-        self.refusals.append(Refusal(self.origin, fault.reason, str(fault)))
+        self.refusals.append(Rejection(self.origin, fault.reason, str(fault)))
 
     def readings(self) -> Readings:
         return unpack_rows(self.meters, self.timings, self.kwh, self.zones, self.origins)

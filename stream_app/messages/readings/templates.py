@@ -1,6 +1,6 @@
 """Finds the messages of a batch that differ only in their meter and value.
 
-Cut those two out of a reading and what is left, its mould, is the same across a fleet. So a mould
+A reading without those two, its template, is the same across a fleet. So a template
 is parsed once, and this compiled scan, which knows next to nothing of JSON, does the rest.
 """
 
@@ -14,8 +14,8 @@ from core.meters.readings import MAX_KWH, MAX_METER_ID_LENGTH
 from stream_app.messages.spans import Spans
 
 METER_MARK, KWH_MARK = b"\x01", b"\x02"
-"""Stand in a mould for what was cut out. JSON allows neither byte."""
-NO_MOULD = -1
+"""Stand in a template for the meter and the value. JSON allows neither byte."""
+NO_TEMPLATE = -1
 
 _METER_GAP, _KWH_GAP = METER_MARK + KWH_MARK
 _METER_KEY, _KWH_KEY = (np.frombuffer(key, np.uint8) for key in (b'"meter_id"', b'"kwh"'))
@@ -25,76 +25,83 @@ _EXACT_DIGITS = 15
 
 
 @dataclass(frozen=True)
-class Cuts:
-    """A row for each message. `kwh` and the meter mean nothing where there is no mould."""
+class Matches:
+    """A row for each message. `kwh` and the meter mean nothing where there is no template."""
 
-    mould_of: Ints
+    template_of: Ints
     kwh: Doubles
     _meters: Flags
-    _moulds: Flags
-    _mould_starts: Ints
+    _templates: Flags
+    _template_starts: Ints
 
-    def mould(self, number: int) -> bytes:
-        return self._moulds[self._mould_starts[number] : self._mould_starts[number + 1]].tobytes()
+    def template(self, number: int) -> bytes:
+        return self._templates[
+            self._template_starts[number] : self._template_starts[number + 1]
+        ].tobytes()
 
     def meters(self, chosen: Mask) -> list[str]:
         meters = self._meters.tobytes().decode().split("\0")[:-1]
         return meters if chosen.all() else [meters[row] for row in np.flatnonzero(chosen).tolist()]
 
 
-def cut(values: Spans, max_bytes: int) -> Cuts:
-    """A message longer than `max_bytes` gets no mould."""
+def match_templates(values: Spans, max_bytes: int) -> Matches:
+    """A message longer than `max_bytes` gets no template."""
     sizes = np.where(values.sizes <= max_bytes, np.maximum(values.sizes, 0), 0)
-    return Cuts(*_cut(np.frombuffer(values.buffer, np.uint8), values.starts, sizes))
+    return Matches(*_match(np.frombuffer(values.buffer, np.uint8), values.starts, sizes))
 
 
 @kernel
-def _cut(text: Flags, firsts: Ints, sizes: Ints) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
-    mould_of, kwh = np.full(len(sizes), NO_MOULD), np.zeros(len(sizes))
-    meters, moulds = np.empty(sizes.sum() + len(sizes), np.uint8), np.empty(sizes.sum(), np.uint8)
-    starts, by_hash = np.zeros(len(sizes) + 1, np.int64), np.full(2 * len(sizes) + 1, NO_MOULD)
+def _match(text: Flags, firsts: Ints, sizes: Ints) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
+    template_of, kwh = np.full(len(sizes), NO_TEMPLATE), np.zeros(len(sizes))
+    meters, templates = (
+        np.empty(sizes.sum() + len(sizes), np.uint8),
+        np.empty(sizes.sum(), np.uint8),
+    )
+    starts, by_hash = np.zeros(len(sizes) + 1, np.int64), np.full(2 * len(sizes) + 1, NO_TEMPLATE)
     written = count = 0
-    known = NO_MOULD
+    known = NO_TEMPLATE
     for row in range(len(sizes)):
         first, end = firsts[row], firsts[row] + sizes[row]
         meter_start = meter_end = 0
-        # A fleet reports hour by hour, so a message mostly fits the mould of the one before.
-        if known != NO_MOULD:
+        # A fleet reports hour by hour, so a message mostly fits the template of the one before.
+        if known != NO_TEMPLATE:
             meter_start, meter_end, kwh[row] = _fit(
-                text, first, end, moulds, starts[known], starts[known + 1]
+                text, first, end, templates, starts[known], starts[known + 1]
             )
         if not meter_end:
-            mould = moulds[starts[count] :]
-            meter_start, meter_end, kwh[row], length, digest = _take_mould(text, first, end, mould)
+            template = templates[starts[count] :]
+            meter_start, meter_end, kwh[row], length, checksum = _take_template(
+                text, first, end, template
+            )
             if meter_end:
-                # A clash of hashes only costs the earlier mould its place in the table.
-                place = digest % len(by_hash)
+                # A clash of hashes only costs the earlier template its place in the table.
+                place = checksum % len(by_hash)
                 known = by_hash[place]
-                if known == NO_MOULD or not _same(
-                    moulds[starts[known] : starts[known + 1]], mould[:length]
+                if known == NO_TEMPLATE or not _same(
+                    templates[starts[known] : starts[known + 1]], template[:length]
                 ):
                     known = by_hash[place] = count
                     starts[count + 1] = starts[count] + length
                     count += 1
         if meter_end:
-            mould_of[row] = known
+            template_of[row] = known
             for index in range(meter_start, meter_end):
                 meters[np.uint64(written)] = text[np.uint64(index)]
                 written += 1
         meters[written] = 0
         written += 1
-    return mould_of, kwh, meters[:written], moulds, starts
+    return template_of, kwh, meters[:written], templates, starts
 
 
 @kernel(inline="always")
 def _fit(
-    text: Flags, at: int, end: int, moulds: Flags, mould_start: int, mould_end: int
+    text: Flags, at: int, end: int, templates: Flags, template_start: int, template_end: int
 ) -> tuple[int, int, float]:
-    """The meter's span and the value, if the text is that mould filled in. Zeros if not."""
+    """The meter's span and the value, if the text is that template filled in. Zeros if not."""
     meter_start = meter_end = 0
     kwh = 0.0
-    for index in range(mould_start, mould_end):
-        byte = moulds[np.uint64(index)]
+    for index in range(template_start, template_end):
+        byte = templates[np.uint64(index)]
         if byte > _KWH_GAP:
             at = at + 1 if at < end and text[np.uint64(at)] == byte else 0
         elif byte == _KWH_GAP:
@@ -108,14 +115,16 @@ def _fit(
 
 
 @kernel
-def _take_mould(text: Flags, at: int, end: int, mould: Flags) -> tuple[int, int, float, int, int]:
-    """Write the text's mould. Returns as `_fit` does, and then the mould's length and hash."""
+def _take_template(
+    text: Flags, at: int, end: int, template: Flags
+) -> tuple[int, int, float, int, int]:
+    """Write the text's template. Returns as `_fit` does, and then its length and hash."""
     meter_start = _after_key(text, at, end, _METER_KEY) + 1
     is_quoted = meter_start < end and text[meter_start - 1] == _QUOTE
     meter_end = _meter_end(text, meter_start, end) if is_quoted else 0
     kwh_start = _after_key(text, at, end, _KWH_KEY) if meter_end else end
     kwh_end, kwh = _number_end(text, kwh_start, end)
-    length = digest = 0
+    length = checksum = 0
     while at < end and kwh_end:
         if at == meter_start:
             byte, at = _METER_GAP, meter_end
@@ -125,10 +134,10 @@ def _take_mould(text: Flags, at: int, end: int, mould: Flags) -> tuple[int, int,
             byte, at = int(text[at]), at + 1
         else:
             break
-        mould[length] = byte
-        length, digest = length + 1, (digest * 31 + byte) & 0xFFFFFFFFFFFF
+        template[length] = byte
+        length, checksum = length + 1, (checksum * 31 + byte) & 0xFFFFFFFFFFFF
     is_whole = kwh_end and at == end
-    return (meter_start, meter_end, kwh, length, digest) if is_whole else (0, 0, 0.0, 0, 0)
+    return (meter_start, meter_end, kwh, length, checksum) if is_whole else (0, 0, 0.0, 0, 0)
 
 
 @kernel(inline="always")

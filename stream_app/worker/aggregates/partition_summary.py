@@ -19,9 +19,9 @@ from core.response.candidates import Candidates, middle_period, window_spread
 from core.response.events import Window
 from stream_app.worker.aggregates.running_sums import (
     CURVE,
-    Group,
+    Cohort,
     Kind,
-    Ledger,
+    RunningSums,
     Sums,
     grown,
     pack,
@@ -35,7 +35,7 @@ _DAY = np.dtype([("kwh", CURVE), ("estimated", "u1")])
 _CERTAIN = 10_000
 
 
-class Digest:
+class PartitionSummary:
     """Only its partition's thread may call it. What it returns is safe to keep."""
 
     def __init__(self, engine: Engine) -> None:
@@ -46,8 +46,8 @@ class Digest:
         cell = [("kwh", CURVE), ("band", CURVE), ("peak_hour", "u1"), ("warnings", "u1")]
         shape = [("clusters", "<i2", (periods,)), ("chances", "<u2", (periods,))]
         horizon = self._engine.settings.horizon_days
-        self._forecasts = Ledger(horizon, np.dtype([*cell, *shape]), _tally_forecasts)
-        self._days = Ledger(RECENT_DAYS, _DAY, _tally_days)
+        self._forecasts = RunningSums(horizon, np.dtype([*cell, *shape]), _tally_forecasts)
+        self._days = RunningSums(RECENT_DAYS, _DAY, _tally_days)
         self._periods = periods
         self._row_of: dict[str, int] = {}
         self._meters: list[str] = []
@@ -91,28 +91,28 @@ class Digest:
     def dates(self) -> list[tuple[str, int, int, int]]:
         """How many homes have a forecast, after each zone, day and number of days ahead."""
         homes: Counter[tuple[str, int, int]] = Counter()
-        for group in self._forecasts.groups.values():
-            homes[group.kind[:3]] += group.homes
+        for cohort in self._forecasts.cohorts.values():
+            homes[cohort.kind[:3]] += cohort.homes
         return [(*key, count) for key, count in homes.items()]
 
-    def groups(self, first_day: int, last_day: int) -> list[Group]:
+    def cohorts(self, first_day: int, last_day: int) -> list[Cohort]:
         """The sums of forecasts and of metered days, over a run of days."""
         return [
-            Group(group.kind, group.homes, group.sums)
-            for ledger in (self._forecasts, self._days)
-            for group in ledger.groups.values()
-            if first_day <= group.kind.day <= last_day
+            Cohort(cohort.kind, cohort.homes, cohort.sums)
+            for sums in (self._forecasts, self._days)
+            for cohort in sums.cohorts.values()
+            if first_day <= cohort.kind.day <= last_day
         ]
 
     def candidates(self, day: int, window: Window, rows: slice) -> list[Candidates]:
-        ledger, found = self._forecasts, []
-        for number, group in ledger.groups.items():
-            if group.kind.day == day:
-                members = ledger.group_of[rows, group.kind.days_ahead - 1] == number
+        sums, found = self._forecasts, []
+        for number, cohort in sums.cohorts.items():
+            if cohort.kind.day == day:
+                members = sums.cohort_of[rows, cohort.kind.days_ahead - 1] == number
                 homes = np.flatnonzero(members) + rows.start
-                cells = ledger.cells[homes, group.kind.days_ahead - 1]
+                cells = sums.cells[homes, cohort.kind.days_ahead - 1]
                 meters = [self._meters[home] for home in homes.tolist()]
-                found.append(_candidates(meters, group.kind, cells, window))
+                found.append(_candidates(meters, cohort.kind, cells, window))
         return found
 
     def _put_forecasts(self, batch: Forecasts) -> None:

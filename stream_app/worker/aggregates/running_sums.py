@@ -35,7 +35,7 @@ def unpack(curves: Records, hours: int) -> Doubles:
 
 
 class Kind(NamedTuple):
-    """What the homes of a group have in common. Metered days have only the first two."""
+    """What the homes of a cohort have in common. Metered days have only the first two."""
 
     timezone: str
     day: int
@@ -46,61 +46,63 @@ class Kind(NamedTuple):
 
 
 @dataclass
-class Group:
+class Cohort:
     kind: Kind
     homes: int
     sums: Sums
 
 
-class Ledger:
-    """Each home has a few slots. A slot holds a cell, which counts towards its group's sums."""
+class RunningSums:
+    """Each home has a cell in each of a few columns, which counts towards its cohort's sums."""
 
-    def __init__(self, slots: int, cell: np.dtype, tally: Callable[[Kind, Records], Sums]) -> None:
-        self.cells: Records = np.zeros((0, slots), cell)
-        self.group_of = np.zeros((0, slots), np.int32)
-        self.groups: dict[int, Group] = {}
+    def __init__(
+        self, columns: int, cell: np.dtype, tally: Callable[[Kind, Records], Sums]
+    ) -> None:
+        self.cells: Records = np.zeros((0, columns), cell)
+        self.cohort_of = np.zeros((0, columns), np.int32)
+        self.cohorts: dict[int, Cohort] = {}
         self._number_of: dict[Kind, int] = {}
         self._numbers = count(_EMPTY + 1)
         self._tally = tally
 
     def grow(self, homes: int) -> None:
-        self.cells, self.group_of = grown(self.cells, homes), grown(self.group_of, homes)
+        self.cells, self.cohort_of = grown(self.cells, homes), grown(self.cohort_of, homes)
 
-    def put(self, rows: Ints, slot: int, kind: Kind, cells: Records) -> None:
-        """Replace what these homes have in the slot, unless that is of a later day."""
-        held = self.group_of[rows, slot]
+    def put(self, rows: Ints, column: int, kind: Kind, cells: Records) -> None:
+        """Replace what these homes have in the column, unless that is of a later day."""
+        held = self.cohort_of[rows, column]
         for number in np.unique(held[held != _EMPTY]).tolist():
-            if self.groups[number].kind.day > kind.day:
+            if self.cohorts[number].kind.day > kind.day:
                 rows, cells, held = (each[held != number] for each in (rows, cells, held))
         if not len(rows):
             return
-        self._take_out(rows, slot)
+        self._take_out(rows, column)
         if kind not in self._number_of:
             number = self._number_of[kind] = next(self._numbers)
-            self.groups[number] = Group(kind, 0, {})
-        self.cells[rows, slot], self.group_of[rows, slot] = cells, self._number_of[kind]
+            self.cohorts[number] = Cohort(kind, 0, {})
+        self.cells[rows, column], self.cohort_of[rows, column] = cells, self._number_of[kind]
         self._count(self._number_of[kind], cells, 1)
 
     def erase(self, rows: Ints) -> None:
-        for slot in range(self.cells.shape[1]):
-            self._take_out(rows, slot)
+        for column in range(self.cells.shape[1]):
+            self._take_out(rows, column)
         self.cells[rows] = np.zeros((), self.cells.dtype)
 
-    def _take_out(self, rows: Ints, slot: int) -> None:
-        held = self.group_of[rows, slot]
+    def _take_out(self, rows: Ints, column: int) -> None:
+        held = self.cohort_of[rows, column]
         for number in np.unique(held[held != _EMPTY]).tolist():
-            self._count(number, self.cells[rows[held == number], slot], -1)
-        self.group_of[rows, slot] = _EMPTY
+            self._count(number, self.cells[rows[held == number], column], -1)
+        self.cohort_of[rows, column] = _EMPTY
 
     def _count(self, number: int, cells: Records, sign: int) -> None:
-        group = self.groups[number]
-        group.homes += sign * len(cells)
-        if not group.homes:
-            del self.groups[number], self._number_of[group.kind]
+        cohort = self.cohorts[number]
+        cohort.homes += sign * len(cells)
+        if not cohort.homes:
+            del self.cohorts[number], self._number_of[cohort.kind]
             return
         # New arrays each time: another thread may be reading the old ones.
-        tally = self._tally(group.kind, cells)
-        group.sums = {name: group.sums.get(name, 0) + sign * each for name, each in tally.items()}
+        tally = self._tally(cohort.kind, cells)
+        cohort.sums = {name: cohort.sums.get(name, 0) + sign * each for name, each in tally.items()}
 
 
 def grown(array: Records, rows: int) -> Records:

@@ -1,7 +1,7 @@
 """Makes Faust deliver blocks. All use of Faust's internals is here, and its version is pinned.
 
 Faust spends about half a millisecond on each event, table write and changelog record. It keeps the
-agent, the stream's flow control, the assignor and rebalancing; `lease` does the per-record work of
+agent, the stream's flow control, the assignor and rebalancing; `task` does the per-record work of
 committing and recovering in bulk instead.
 """
 
@@ -21,7 +21,7 @@ from faust.types.tuples import TP, ConsumerMessage
 from stream_app.kafka.aiokafka_internals import fetch, new_consumer
 from stream_app.kafka.cluster import Kafka
 from stream_app.worker.consumer.blocks import Block, Cursor
-from stream_app.worker.consumer.fetch_buffer import WaitingLine
+from stream_app.worker.consumer.fetch_buffer import FetchBuffer
 
 _POLL_SECONDS = 0.1
 _FETCH_WAIT_MS, _WORTH_FETCHING_BYTES = 50, 500_000
@@ -37,7 +37,7 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._placed: dict[int, Cursor] = {}
-        self._line = WaitingLine()
+        self._line = FetchBuffer()
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         conf = self.app.conf
@@ -60,16 +60,16 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
         consumer = self._ensure_consumer()
         self._line.keep(cursors)
         wanted, full = set(), self._line.full()
-        for place in consumer.assignment():
-            if (cursor := cursors.get(place.partition)) is None:
-                consumer.pause(place)
+        for topic_partition in consumer.assignment():
+            if (cursor := cursors.get(topic_partition.partition)) is None:
+                consumer.pause(topic_partition)
                 continue
-            if self._placed.get(place.partition) is not cursor:
-                self._placed[place.partition] = cursor
-                consumer.seek(place, cursor.offset)
-                consumer.resume(place)
+            if self._placed.get(topic_partition.partition) is not cursor:
+                self._placed[topic_partition.partition] = cursor
+                consumer.seek(topic_partition, cursor.offset)
+                consumer.resume(topic_partition)
             if cursor not in full:
-                wanted.add(place)
+                wanted.add(topic_partition)
         for fetched in await fetch(consumer, wanted, 0 if self._line else _POLL_SECONDS):
             self._line.join(fetched, cursors[fetched.partition.partition])
         return self._line.next_blocks()

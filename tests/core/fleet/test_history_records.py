@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from core.errors import OperationError
-from core.fleet.history_records import UNENCODED, Layout, decode_histories, encode_histories
+from core.fleet.history_records import UNENCODED, RecordSizes, decode_histories, encode_histories
 
-LAYOUT = Layout(days=3, horizon=1, periods=2)
+LAYOUT = RecordSizes(days=3, horizon=1, periods=2)
 WATT_HOURS = st.integers(-32_770, 32_770).map(lambda wh: np.float32(wh / 1000))
 ODD = st.sampled_from([np.nan, -0.0, 0.0005, 32.768, 1e5, 1e-40])
 
@@ -24,14 +24,14 @@ def days(draw):
     return kwh, draw(st.sampled_from([0, 0, 0, 1, 1 << 24]))
 
 
-def homes(count, layout=LAYOUT, seed=0):
+def homes(count, sizes=LAYOUT, seed=0):
     """Whole watt-hours in every hour, and something in every other field."""
-    random, columns = np.random.default_rng(seed), decode_histories([None] * count, layout)
+    random, columns = np.random.default_rng(seed), decode_histories([None] * count, sizes)
     for name, column in columns.items():
         if name not in ("kwh", "estimated"):
             column[:] = random.integers(0, 9, column.shape).astype(column.dtype)
-    columns["kwh"][..., :24] = random.integers(0, 9000, (count, layout.days, 24)) / 1000
-    columns["issued_days"][:] = layout.horizon
+    columns["kwh"][..., :24] = random.integers(0, 9000, (count, sizes.days, 24)) / 1000
+    columns["issued_days"][:] = sizes.horizon
     return columns
 
 
@@ -49,16 +49,16 @@ def test_records_give_back_what_was_stored(drawn):
 
 
 def test_every_whole_watt_hour_up_to_32_kwh_takes_two_bytes():
-    layout = Layout(days=2731, horizon=1, periods=2)
-    columns = homes(1, layout)
+    sizes = RecordSizes(days=2731, horizon=1, periods=2)
+    columns = homes(1, sizes)
     columns["kwh"][0, :, :24] = np.resize(np.arange(-32_767, 32_768) / 1000, (2731, 24))
-    [full], [empty] = encode_histories(columns), encode_histories(decode_histories([None], layout))
+    [full], [empty] = encode_histories(columns), encode_histories(decode_histories([None], sizes))
     assert len(full) - len(empty) == 2731 * 24 * 2
-    assert_same(decode_histories([full], layout), columns)
+    assert_same(decode_histories([full], sizes), columns)
 
 
 def test_homes_of_other_sizes_and_new_homes_load_together():
-    longer, same = homes(1, Layout(5, 2, 4), seed=1), homes(1)
+    longer, same = homes(1, RecordSizes(5, 2, 4), seed=1), homes(1)
     got = decode_histories([*encode_histories(longer), None, *encode_histories(same)], LAYOUT)
     assert_same({name: column[2:] for name, column in got.items()}, same)
     np.testing.assert_array_equal(got["kwh"][0], longer["kwh"][0, 2:])

@@ -1,4 +1,4 @@
-"""A filled stencil says what the standard library's JSON would."""
+"""A filled template says what the standard library's JSON would."""
 
 import json
 import math

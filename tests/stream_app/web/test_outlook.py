@@ -6,7 +6,7 @@ import pytest
 from core.meters.clock import day_number, local_day
 from core.response.targeting import DEFAULT_CORRELATION
 from stream_app.web.outlook import choose_day, outlook
-from stream_app.worker.aggregates.running_sums import Group, Kind
+from stream_app.worker.aggregates.running_sums import Cohort, Kind
 
 DAY = day_number(date(2024, 10, 27))
 
@@ -14,7 +14,7 @@ DAY = day_number(date(2024, 10, 27))
 def forecast(kwh, homes=1, spread=0.0, variance=0.0, zone="UTC", day=DAY):
     hours = np.ones(len(local_day(zone, day).starts))
     sums = {"kwh": kwh * hours, "spread": spread * hours, "variance": variance * hours}
-    return Group(Kind(zone, day, 1, "blend"), homes, sums)
+    return Cohort(Kind(zone, day, 1, "blend"), homes, sums)
 
 
 def test_the_band_holds_eight_in_ten_draws_of_correlated_errors():
@@ -32,7 +32,7 @@ def test_the_band_holds_eight_in_ten_draws_of_correlated_errors():
 def test_missing_readings_do_not_look_like_a_fall_in_load():
     reporting = np.array([0, 5, *[10] * 22])
     sums = {"kwh": 0.5 * reporting, "reporting": reporting, "estimated": 0}
-    page = outlook([Group(Kind("UTC", DAY - 1), 10, sums), forecast(5, 10)], DAY, "UTC")
+    page = outlook([Cohort(Kind("UTC", DAY - 1), 10, sums), forecast(5, 10)], DAY, "UTC")
     assert page["days"][0]["metered"]["kwh"] == pytest.approx([np.nan, *[5] * 23], nan_ok=True)
 
 
@@ -41,8 +41,8 @@ def test_missing_readings_do_not_look_like_a_fall_in_load():
 )
 @pytest.mark.parametrize("clock", ["Europe/London", "Asia/Tokyo"])
 def test_zones_add_up_by_clock_hour_and_energy_counts_real_hours(day, london_hours, clock):
-    groups = [forecast(1, zone="Europe/London", day=day), forecast(10, zone="Asia/Tokyo", day=day)]
-    page = outlook(groups, day, clock)
+    cohorts = [forecast(1, zone="Europe/London", day=day), forecast(10, zone="Asia/Tokyo", day=day)]
+    page = outlook(cohorts, day, clock)
     assert page["total_kwh"] == london_hours + 240
     hours = london_hours if clock == "Europe/London" else 24
     assert page["days"][-1]["forecast"]["kwh"].tolist() == [11] * hours

@@ -107,7 +107,7 @@ def test_a_bad_message(reason, message):
     assert (readings.origin.tolist(), refusals) == ([0, 2], [(1, reason)])
 
 
-def test_refusals_of_one_message_are_bounded():
+def test_rejections_of_one_message_are_bounded():
     readings, refusals = parse(GOOD | {"timestamp": "2024-01-01T00:00Z", "kwh": ["x"] * 5000 + [1]})
     assert (len(readings), len(refusals), refusals[-1]) == (1, 1001, (0, "more_refusals"))
 

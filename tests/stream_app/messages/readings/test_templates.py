@@ -1,4 +1,4 @@
-"""Parsing a batch by its moulds gives just what parsing each message alone does."""
+"""Parsing a batch by its templates gives just what parsing each message alone does."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from core.meters.readings import Readings
 from stream_app.messages.readings.parser import ReadingParser
-from stream_app.messages.readings.templates import cut
+from stream_app.messages.readings.templates import match_templates
 from stream_app.messages.spans import Spans
 
 NOW = 1.8e9
@@ -66,13 +66,13 @@ def test_a_batch_reads_as_its_messages_do_one_by_one(data, drawn):
 
 
 @pytest.mark.parametrize("form", PLAIN)
-def test_a_fleets_messages_share_one_mould_and_keep_their_exact_values(form):
+def test_a_fleets_messages_share_one_template_and_keep_their_exact_values(form):
     random = np.random.default_rng(0)
     numbers = [f"{value:.{random.integers(11)}f}" for value in random.normal(0, 300, 5000)]
     values = [
         form.replace(b"ID", b"m%d" % n).replace(b"KWH", x.encode()) for n, x in enumerate(numbers)
     ]
-    assert set(cut(Spans.of(values), 1024).mould_of) == {0}
+    assert set(match_templates(Spans.of(values), 1024).template_of) == {0}
     readings, _ = ReadingParser().parse(values, NOW)
     assert readings.kwh.tolist() == [float(number) for number in numbers]
     assert readings.meters == [f"m{n}" for n in range(5000)]

@@ -15,7 +15,7 @@ from stream_app.kafka.cluster import Kafka
 from stream_app.messages.readings.parser import ReadingParser
 from stream_app.worker.aggregates.partition_summary import RECENT_DAYS
 from stream_app.worker.aggregates.running_sums import pack, unpack
-from stream_app.worker.processor import Processor, Wiring
+from stream_app.worker.processor import Processor, ProcessorConfig
 from tests.core.fleet.homes import MONDAY, day_of, days_of, small_model
 
 METERS = ["a", "b", "c", "d"]
@@ -25,46 +25,46 @@ FIRST = MONDAY + 293  # London's clocks go back seven days later, and New York's
 
 def new_processor(model=None, **settings):
     topics = Kafka("127.0.0.1:1", "ami").topics
-    wiring = Wiring(topics, defaultdict(lambda: 1), 1, ReadingParser(), Decomposer())
-    return Processor(0, Engine(EngineSettings(ZONES[0], **settings), model), wiring)
+    config = ProcessorConfig(topics, defaultdict(lambda: 1), 1, ReadingParser(), Decomposer())
+    return Processor(0, Engine(EngineSettings(ZONES[0], **settings), model), config)
 
 
 def ingest(processor, readings):
     processor.publish(processor.engine.ingest(readings))
 
 
-def fill(digest):
-    while digest.unread:
-        digest.fill(3)
+def fill(summary):
+    while summary.unread:
+        summary.fill(3)
 
 
 def assert_matches_the_engine(processor):
-    engine, digest = processor.engine, processor.digest
-    fill(digest)
+    engine, summary = processor.engine, processor.summary
+    fill(summary)
     batches, expected = engine.forecasts(engine.meters()), defaultdict(list)
     for batch in batches:
         key = batch.timezone, batch.day, batch.days_ahead, batch.method, batch.model_id
         expected[key].append(batch)
-    groups = digest.groups(0, 99_999)
-    held = {group.kind[:5]: group for group in groups if group.kind.days_ahead}
+    cohorts = summary.cohorts(0, 99_999)
+    held = {cohort.kind[:5]: cohort for cohort in cohorts if cohort.kind.days_ahead}
     assert held.keys() == expected.keys()
-    for key, group in held.items():
+    for key, cohort in held.items():
         kwh, quantiles, clusters = (
             np.concatenate([getattr(batch, name) for batch in expected[key]])
             for name in ("kwh", "quantiles", "clusters")
         )
         spread = (quantiles[:, 2] - quantiles[:, 0]) / 2.563
-        assert group.homes == len(kwh)
-        assert group.sums["kwh"] == pytest.approx(kwh.sum(0), abs=1e-3)
-        assert group.sums["spread"] == pytest.approx(spread.sum(0), abs=1e-3)
-        assert group.sums["variance"] == pytest.approx((spread**2).sum(0), abs=1e-3)
+        assert cohort.homes == len(kwh)
+        assert cohort.sums["kwh"] == pytest.approx(kwh.sum(0), abs=1e-3)
+        assert cohort.sums["spread"] == pytest.approx(spread.sum(0), abs=1e-3)
+        assert cohort.sums["variance"] == pytest.approx((spread**2).sum(0), abs=1e-3)
         for period, codes in enumerate(clusters.T):
-            counts = group.sums["clusters"].reshape(clusters.shape[1], -1)[period]
+            counts = cohort.sums["clusters"].reshape(clusters.shape[1], -1)[period]
             assert np.repeat(np.arange(len(counts)), counts).tolist() == sorted(codes)
 
     # Only the days that every home still keeps: the page shows no others.
     newest = max((engine.history(meter).closed_through for meter in engine.meters()), default=0)
-    metered = {group.kind[:2]: group for group in groups if not group.kind.days_ahead}
+    metered = {cohort.kind[:2]: cohort for cohort in cohorts if not cohort.kind.days_ahead}
     recent = {(d.timezone, d.day): d for d in engine.recent_days(engine.meters(), RECENT_DAYS)}
     for key in metered.keys() | recent.keys():
         if key[1] > newest - RECENT_DAYS:
@@ -86,8 +86,8 @@ def test_sums_match_the_engine_whatever_happens_while_they_fill(script, horizon,
     processor = new_processor(horizon_days=horizon)
     engine, zone_of = processor.engine, dict.fromkeys(METERS, ZONES[0])
     ingest(processor, Readings.join([days_of(FIRST, 6, meter=m, zone=ZONES[0]) for m in METERS]))
-    next_day, digest = dict.fromkeys(METERS, FIRST + 6), processor.digest
-    digest.fill(first_slice)
+    next_day, summary = dict.fromkeys(METERS, FIRST + 6), processor.summary
+    summary.fill(first_slice)
     for turn, (action, meter, size) in enumerate(script):
         if action == "move":
             zone_of[meter] = ZONES[size % 2]
@@ -107,13 +107,13 @@ def test_sums_match_the_engine_whatever_happens_while_they_fill(script, horizon,
             engine.set_called({FIRST + 5: {meter}})
             processor.publish(engine.work_backlog())
         else:
-            digest.fill(1)
+            summary.fill(1)
     assert_matches_the_engine(processor)
 
 
 def test_a_late_reading_for_an_old_day_displaces_no_recent_one():
     processor = new_processor()
-    fill(processor.digest)
+    fill(processor.summary)
     ingest(processor, days_of(FIRST, 9, zone=ZONES[0]))
     ingest(processor, day_of(FIRST, 5.0, zone=ZONES[0]))
     assert_matches_the_engine(processor)
@@ -121,7 +121,7 @@ def test_a_late_reading_for_an_old_day_displaces_no_recent_one():
 
 def test_a_day_that_a_change_of_zone_empties_is_taken_out():
     processor = new_processor()
-    fill(processor.digest)
+    fill(processor.summary)
     small_hours = day_of(FIRST + 1, zone=ZONES[0], without=range(2, 24))
     whole = [day_of(FIRST + day, zone=ZONES[0]) for day in (0, 3)]
     ingest(processor, Readings.join([whole[0], small_hours, whole[1]]))
@@ -133,24 +133,24 @@ def test_candidates_match_those_from_the_forecasts_on_a_day_of_25_hours():
     processor, window = new_processor(small_model()), Window(1, 20)
     for shift, meter in enumerate(METERS):
         ingest(processor, days_of(FIRST + shift, 7 - shift, meter=meter, zone=ZONES[0]))
-    fill(processor.digest)
+    fill(processor.summary)
     processor.forget("b")
     (batch,) = processor.engine.forecasts(METERS)
     assert batch.kwh.shape == (3, 25)
-    parts = [processor.digest.candidates(batch.day, window, slice(at, at + 2)) for at in (0, 2)]
+    parts = [processor.summary.candidates(batch.day, window, slice(at, at + 2)) for at in (0, 2)]
     found = Candidates.join([each for part in parts for each in part]).columns()
     for name, column in Candidates.from_forecasts(batch, window).columns().items():
         assert found[name] == (column if name == "meters" else pytest.approx(column, abs=2e-4))
 
 
-def test_a_filled_digest_never_reads_the_table_again(monkeypatch):
+def test_a_filled_summary_never_reads_the_table_again(monkeypatch):
     processor = new_processor()
     ingest(processor, days_of(FIRST, 2, zone=ZONES[0]))
-    fill(processor.digest)
+    fill(processor.summary)
     for reader in ("forecasts", "recent_days", "meters"):
         monkeypatch.setattr(processor.engine, reader, None)
     ingest(processor, day_of(FIRST + 2, zone=ZONES[0]))
-    assert processor.digest.dates() == [(ZONES[0], FIRST + 3, 1, 1)]
+    assert processor.summary.dates() == [(ZONES[0], FIRST + 3, 1, 1)]
 
 
 def test_packing_keeps_holes_zeros_and_the_largest_loads():

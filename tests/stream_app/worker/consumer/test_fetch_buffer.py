@@ -2,7 +2,7 @@ from aiokafka import TopicPartition
 
 from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, FETCHED_RECORDS, Fetched
 from stream_app.worker.consumer.blocks import Cursor
-from stream_app.worker.consumer.fetch_buffer import WaitingLine
+from stream_app.worker.consumer.fetch_buffer import FetchBuffer
 from tests.stream_app.kafka.test_columns import batch_of
 
 
@@ -23,7 +23,7 @@ def served(line):
 
 
 def test_later_records_join_their_partitions_place():
-    line, cursors = WaitingLine(), [Cursor(0), Cursor(10)]
+    line, cursors = FetchBuffer(), [Cursor(0), Cursor(10)]
     for partition, offset in [(0, 0), (1, 10), (0, 2), (0, 4)]:
         line.join(fetched(partition, offset), cursors[partition])
     assert served(line) == [(0, 0, 0, 6, [0, 2, 4]), (1, 10, 10, 12, [10])]
@@ -31,14 +31,14 @@ def test_later_records_join_their_partitions_place():
 
 
 def test_records_that_kafka_deleted_show_as_a_gap():
-    line, cursor = WaitingLine(), Cursor(0)
+    line, cursor = FetchBuffer(), Cursor(0)
     for offset in (0, 50, 52):
         line.join(fetched(0, offset), cursor)
     assert served(line) == [(0, 0, 0, 2, [0]), (0, 2, 50, 54, [50, 52])]
 
 
 def test_a_new_cursor_disowns_what_waits():
-    line, cursors = WaitingLine(), {number: Cursor(0) for number in range(3)}
+    line, cursors = FetchBuffer(), {number: Cursor(0) for number in range(3)}
     for partition, cursor in cursors.items():
         line.join(fetched(partition, 0), cursor)
     line.keep({0: Cursor(0), 1: cursors[1]})
@@ -46,7 +46,7 @@ def test_a_new_cursor_disowns_what_waits():
 
 
 def test_a_place_fills_by_records_or_by_bytes():
-    line, many, large = WaitingLine(), Cursor(0), Cursor(0)
+    line, many, large = FetchBuffer(), Cursor(0), Cursor(0)
     line.join(fetched(0, 0, FETCHED_RECORDS - 1), many)
     line.join(fetched(1, 0, value=bytes(FETCHED_BYTES // 2)), large)
     assert line.full() == set()

@@ -1,6 +1,6 @@
 """What the operator's page costs a worker, on simulated homes with their table in memory.
 
-python -m benchmarks.digest
+python -m benchmarks.summary
 """
 
 import time
@@ -19,8 +19,8 @@ from core.response.events import Window
 from stream_app.kafka.cluster import Kafka
 from stream_app.local.simulator import simulate
 from stream_app.messages.readings.parser import ReadingParser
-from stream_app.worker.aggregates.partition_summary import FILL_HOMES, Digest
-from stream_app.worker.processor import Processor, Wiring
+from stream_app.worker.aggregates.partition_summary import FILL_HOMES, PartitionSummary
+from stream_app.worker.processor import Processor, ProcessorConfig
 
 HOMES = 10_000
 DAYS = 9
@@ -32,17 +32,17 @@ def cpu_seconds(job: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
-def filled(engine: Engine) -> Digest:
-    digest = Digest(engine)
-    while digest.unread:
-        digest.fill()
-    return digest
+def filled(engine: Engine) -> PartitionSummary:
+    summary = PartitionSummary(engine)
+    while summary.unread:
+        summary.fill()
+    return summary
 
 
 def main() -> None:
     engine = Engine(model=train(tabulate_days(simulate(30, 28), "UTC"), TrainSettings()))
     topics = Kafka("127.0.0.1:9092", "ami").topics
-    wiring = Wiring(topics, defaultdict(lambda: 1), 1, ReadingParser(), Decomposer())
+    config = ProcessorConfig(topics, defaultdict(lambda: 1), 1, ReadingParser(), Decomposer())
     readings = Readings.join(list(simulate(HOMES, DAYS)))
     last_day = readings.take(slice(-24 * HOMES, None))
     for _ in engine.ingest(readings.take(slice(-24 * HOMES))):
@@ -50,16 +50,16 @@ def main() -> None:
 
     filling = cpu_seconds(lambda: filled(engine))
     tracemalloc.start()
-    digest = filled(engine)
+    summary = filled(engine)
     size = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
 
     steps: list[Step] = []
     closing = cpu_seconds(lambda: steps.extend(engine.ingest(last_day)))
-    closing += cpu_seconds(lambda: Processor(0, engine, wiring).publish(steps))
-    following = sum(cpu_seconds(partial(digest.follow, step)) for step in steps)
+    closing += cpu_seconds(lambda: Processor(0, engine, config).publish(steps))
+    following = sum(cpu_seconds(partial(summary.follow, step)) for step in steps)
     day = steps[0].forecasts[0].day
-    listing = cpu_seconds(lambda: digest.candidates(day, Window(17, 20), slice(0, HOMES)))
+    listing = cpu_seconds(lambda: summary.candidates(day, Window(17, 20), slice(0, HOMES)))
 
     print(f"memory      {size / HOMES:.0f} bytes a home, a fifth of it spare and untouched")
     print(f"following   {following / closing:.1%} of the engine's work and encoding for a day")
