@@ -1,15 +1,12 @@
 """Puts a worker together, runs it, and stops it cleanly."""
 
 import asyncio
-import fcntl
 import gc
 import logging
 import signal
 import sys
-from collections.abc import Iterator
-from contextlib import AsyncExitStack, contextmanager, suppress
+from contextlib import AsyncExitStack, suppress
 from dataclasses import astuple
-from pathlib import Path
 from typing import Any
 
 import aiohttp
@@ -18,6 +15,7 @@ from core.errors import InputError, OperationError
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
+from stream_app.folder_lock import locked_folder
 from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.partition_count import record_partition_count
@@ -50,7 +48,8 @@ async def run_worker(
 ) -> None:
     """Runs until SIGINT or SIGTERM, or until a fault that no retry can mend."""
     folder = settings.data_dir / f"{kafka.prefix}-state"
-    with _locked(folder):
+    in_use = InputError(f"another worker is using {folder}: give each a --data-dir")
+    with locked_folder(folder, in_use):
         await kafka.check()
         counts = await create_missing(kafka, astuple(kafka.topics), topics)
         parser = ReadingParser(engine.timezone, reading_types=settings.reading_types)
@@ -123,17 +122,6 @@ async def _state_partitions(kafka: Kafka, counts: dict[str, int]) -> int:
                 f"{count}: grow it back to {count}, or start afresh under a new --prefix"
             )
     return count
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with (folder / "lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another worker is using {folder}: give each a --data-dir") from None
-        yield
 
 
 def _tune_interpreter() -> None:

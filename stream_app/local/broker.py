@@ -1,7 +1,6 @@
 """A single-node Apache Kafka on loopback, for the demo, the tests and the benchmarks."""
 
 import base64
-import fcntl
 import random
 import socket
 import struct
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from core.progress import Progress, no_progress
+from stream_app.folder_lock import locked_folder
 from stream_app.local.broker_install import BrokerUnavailable, find_java, find_kafka
 from stream_app.local.child_process import ChildProcess
 
@@ -142,12 +142,8 @@ class LocalBroker:
         return ChildProcess(command, self._folder / "kafka.log", scratch=scratch)
 
     def _lock_folder(self) -> None:
-        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock = self._held.enter_context((self._folder / "lock").open("w"))
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BrokerUnavailable(f"another broker is using {self._folder.parent}") from None
+        in_use = BrokerUnavailable(f"another broker is using {self._folder.parent}")
+        self._held.enter_context(locked_folder(self._folder, in_use))
 
     def _write_config(self) -> Path:
         controller = f"{HOST}:{free_port(self.port)}"

@@ -1,6 +1,5 @@
 """Finds Java, and Apache Kafka's jars: in KAFKA_HOME, or resolved once with Maven."""
 
-import fcntl
 import hashlib
 import os
 import re
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from core.errors import OperationError
 from core.progress import Progress, no_progress
+from stream_app.folder_lock import locked_folder
 from stream_app.local.child_process import ChildProcess
 
 KAFKA_VERSION = "4.1.1"
@@ -83,9 +83,7 @@ def resolve_jars(name: str, artifacts: Sequence[str], progress: Progress = no_pr
     stage = f"Downloading {name} with Maven, once"
     progress(stage, 0, 0)
     try:
-        cache.mkdir(parents=True, exist_ok=True)
-        with (cache / "lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with locked_folder(cache):
             if not any(jars.glob("*.jar")):
                 _download(maven, artifacts, jars)
     except OSError as error:
