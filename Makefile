@@ -23,10 +23,11 @@ demo: .venv/has-reports ## Run the whole path on a local Kafka. ARGS=FILE uses y
 test: .venv/has-dev ## Run the tests. ARGS go to pytest.
 	$(BIN)/python -m pytest $(ARGS)
 
-lint: .venv/has-dev ## Check style and types.
+lint: .venv/has-dev ## Check style, types and the layers.
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/has-bench ## Run the benchmarks, or some: BENCHMARKS=stream ARGS=latency.
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name $(ARGS); done
