@@ -29,7 +29,7 @@ async def serving(router: Router, is_ready: Callable[[], bool]) -> AsyncIterator
     app = web.Application(middlewares=[guard(settings)], client_max_size=1 << 16)
     app.on_response_prepare.append(add_headers)
     parts = ScatterGather(router)
-    app.add_routes([*_probes(router, is_ready), *_page(), *_api(router, parts)])
+    app.add_routes(all_routes(router, parts, is_ready))
     # An access log would hold meter ids.
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=2)
     await runner.setup()
@@ -46,6 +46,12 @@ async def serving(router: Router, is_ready: Callable[[], bool]) -> AsyncIterator
     finally:
         await runner.cleanup()
         parts.stop()
+
+
+def all_routes(
+    router: Router, parts: ScatterGather, is_ready: Callable[[], bool]
+) -> list[web.AbstractRouteDef]:
+    return [*_probes(router, is_ready), *_page(), *_api(router, parts)]
 
 
 def _probes(router: Router, is_ready: Callable[[], bool]) -> web.RouteTableDef:

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from tests.core.fleet.test_intervals_properties import ZONES, assembled, messy_readings
 
 from core.errors import InputError
 from core.meters.readings import ESTIMATED, Readings
@@ -14,6 +13,7 @@ from stream_app.files.options import FileOptions
 from stream_app.files.spool import Spool, records_of
 from stream_app.local.simulator import simulate
 from stream_app.messages.readings.parser import encode_readings
+from tests.core.fleet.intervals.test_properties import ZONES, assembled, messy_readings
 from tests.stream_app.files import test_formats, test_spellings
 
 reusing_fixtures = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
