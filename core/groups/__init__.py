@@ -1,0 +1,1 @@
+"""Forecasts of groups of homes: a feeder, a portfolio, the whole fleet."""
