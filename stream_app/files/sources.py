@@ -25,7 +25,9 @@ MAX_EXPANSION = 200
 ALWAYS_UNPACKED_BYTES = 32 << 20
 MAX_UNPACKED_BYTES = 256 << 30
 
-_MARKS = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip", b"PAR1": "parquet"}
+GZIP_MARK = b"\x1f\x8b"
+
+_MARKS = {GZIP_MARK: "gzip", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip", b"PAR1": "parquet"}
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as xlsx or CSV",
     b"%PDF": "a PDF, not meter data",
@@ -134,7 +136,7 @@ def _stem(name: str) -> str:
 
 
 @contextmanager
-def _reporting_damage(name: str) -> Iterator[None]:
+def reporting_damage(name: str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
@@ -177,7 +179,7 @@ def _gunzipping(source: Source, allowance: _Allowance) -> Opener:
 
     @contextmanager
     def open_unpacked() -> Iterator[IO[bytes]]:
-        with source.open() as file, _reporting_damage(source.name):
+        with source.open() as file, reporting_damage(source.name):
             packed = _Watched(file, lambda _: None)
             yield io.BufferedReader(
                 _Watched(gzip.GzipFile(fileobj=packed), partial(charge, packed))
@@ -189,10 +191,10 @@ def _gunzipping(source: Source, allowance: _Allowance) -> Opener:
 def _unzip(source: Source, path: Path, allowance: _Allowance, depth: int) -> Iterator[Source]:
     @contextmanager
     def open_member(member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-        with _reporting_damage(source.name), archive.open(member) as file:
+        with reporting_damage(source.name), archive.open(member) as file:
             yield file
 
-    with _reporting_damage(source.name):
+    with reporting_damage(source.name):
         archive = zipfile.ZipFile(path)
     with archive:
         members = archive.infolist()

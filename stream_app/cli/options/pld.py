@@ -10,7 +10,7 @@ from core.pld.device_text import devices_from_toml, parse_device
 from core.pld.devices import DEFAULT_DEVICES, Device
 from stream_app.cli.options.settings import option_group
 from stream_app.cli.options.types import existing_file
-from stream_app.files.unicode_text import read_text
+from stream_app.files.text import read_text
 
 MAX_FILE_BYTES = 1 << 18
 

@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from core.errors import InputError
-from stream_app.files.unicode_text import read_text
+from stream_app.files.text import read_text
 from stream_app.reports.response import FORMULA_STARTS
 
 MAX_FILE_BYTES = 1 << 28

@@ -10,7 +10,7 @@ from core.arrays import HOURS
 from core.errors import InputError
 from core.meters.readings import MAX_KWH
 from core.pld.fitting import Submeters
-from stream_app.files.unicode_text import read_text
+from stream_app.files.text import read_csv_text
 
 MAX_FILE_BYTES = 1 << 29
 _GAPS = ["na", "n/a", "null"]
@@ -53,10 +53,9 @@ def read_submeters(
 
 
 def _read(path: Path, timezone: str) -> pl.DataFrame:
-    content = read_text(path, MAX_FILE_BYTES).lstrip()
-    separator = max(",;\t", key=content[:65_536].partition("\n")[0].count)
+    content, separator = read_csv_text(path, MAX_FILE_BYTES)
     try:
-        text = pl.read_csv(content.encode(), separator=separator, infer_schema=False)
+        text = pl.read_csv(content.lstrip().encode(), separator=separator, infer_schema=False)
         text = text.select(pl.all().str.strip_chars().replace("", None))
         text = text.rename(lambda column: column.strip().lower())
     except pl.exceptions.PolarsError as bad:

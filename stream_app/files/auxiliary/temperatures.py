@@ -1,7 +1,6 @@
 """A CSV file of outdoor temperatures, for the study's rival models."""
 
 import csv
-import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from core.arrays import HOURS, Floats
 from core.errors import InputError
 from core.meters.clock import day_date, local_day
 from stream_app.files.table.numbers import BLANKS
-from stream_app.files.unicode_text import read_text
+from stream_app.files.text import read_csv_text
 from stream_app.messages.readings.fields import BadReading, parse_stamp
 
 MAX_CHARACTERS = 32 << 20
@@ -20,8 +19,6 @@ MIN_COVERED = 0.9
 """The share of hours that must have a temperature within NEAR_SECONDS."""
 COLDEST, HOTTEST = -90.0, 335.0
 """Wide enough for Celsius, Fahrenheit and kelvin, but not for a code such as -999."""
-
-_DECLARED = re.compile(r'\A"?sep=."?\n', re.I)
 
 
 def read_temperatures(
@@ -49,8 +46,7 @@ def read_temperatures(
 
 
 def _rows(path: Path, timezone: str) -> Iterator[tuple[int, float]]:
-    text = _DECLARED.sub("\n", read_text(path, MAX_CHARACTERS))
-    mark = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    text, mark = read_csv_text(path, MAX_CHARACTERS)
     reader = csv.reader(text.split("\n"), delimiter=mark, skipinitialspace=True)
     rows = ([cell.strip().lower() for cell in row] for row in reader if "".join(row).strip())
     try:

@@ -10,10 +10,9 @@ import polars as pl
 from core.errors import InputError
 from stream_app.files.table.stamps import parse_stamp
 from stream_app.files.table.tables import Row, Table, frames_of, trimmed
-from stream_app.files.text import line_blocks
+from stream_app.files.text import DECLARED_DELIMITER, line_blocks
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_DECLARED = re.compile(r'"?sep=(.)"?\n', re.I)
 _NUMBER = re.compile(r"-?\d*[.,]?\d+")
 _SNIFFED_LINES, _SNIFFED_LENGTH = 150, 2000
 _END = "\ufeff"
@@ -33,7 +32,7 @@ def delimited_table(
 
 def _find_delimiter(head: str) -> str:
     """The one that cuts the most whole stamps and numbers out of the first lines."""
-    if declared := _DECLARED.match(head):
+    if declared := DECLARED_DELIMITER.match(head):
         return declared[1]
     lines = [line[:_SNIFFED_LENGTH] for line in head.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]]
 

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from core.errors import InputError
-from stream_app.files.unicode_text import read_text
+from stream_app.files.text import read_csv_text, read_text
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
@@ -25,3 +25,16 @@ def test_what_cannot_be_read_is_refused(tmp_path, content, cause):
     (tmp_path / "file").write_bytes(content)
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path / "file", 100)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("\na;b\n1,5;2", ("\na;b\n1,5;2", ";")),
+        ("sep=|\na,b|c", ("\na,b|c", "|")),
+        ("a", ("a", ",")),
+    ],
+)
+def test_a_small_csv_file_gives_its_delimiter(tmp_path, content, expected):
+    (tmp_path / "file").write_text(content)
+    assert read_csv_text(tmp_path / "file", 100) == expected
