@@ -17,8 +17,9 @@ from typing import TypeVar
 import numpy as np
 
 from core.arrays import HOURS, Floats
+from core.fleet.tabulate import tabulate_days
 from core.forecast.training import TrainSettings, train
-from core.meters.days import FleetDays, tabulate_days
+from core.meters.days import FleetDays
 from core.shapes.codebook import curves_by_period
 from core.shapes.distances import dtw_matrix, nearest
 from core.shapes.kmedoids import FEW_CURVES, at_most, k_medoids

@@ -15,9 +15,9 @@ import numpy as np
 
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
+from core.fleet.tabulate import tabulate_days
 from core.forecast.methods import METHODS
 from core.forecast.training import TrainSettings, train
-from core.meters.days import tabulate_days
 from core.meters.readings import Readings
 from stream_app.local.simulator import simulate
 

@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks.response_accuracy import ZONES, read_year
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
+from core.fleet.tabulate import tabulate_days
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
-from core.meters.days import tabulate_days
 from core.meters.readings import Readings
 from stream_app.web.outlook import outlook
 from stream_app.worker.aggregates.partition_summary import PartitionSummary

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from functools import partial
 
 from core.fleet.engine import Engine
+from core.fleet.tabulate import tabulate_days
 from core.forecast.training import TrainSettings, train
-from core.meters.days import tabulate_days
 from core.meters.readings import Readings
 from core.meters.results import Step
 from core.pld.decomposer import Decomposer

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Doubles
-from core.meters.days import FleetDays, tabulate_days
+from core.fleet.tabulate import tabulate_days
+from core.meters.days import FleetDays
 from core.pld.columns import WINDOW_DAYS, ColumnForecaster
 from core.pld.decomposer import Decomposer
 from core.pld.devices import BASE, Device

@@ -16,13 +16,13 @@ import numpy as np
 from core.arrays import Doubles
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
+from core.fleet.tabulate import real_days, tabulate_days
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
 from core.meters.calendar import rest_days
 from core.meters.clock import day_date, locate
-from core.meters.days import FleetDays, tabulate_days
+from core.meters.days import FleetDays
 from core.meters.readings import Readings
-from core.meters.real_days import real_days
 from core.response.assessment import assess_event
 from core.response.baseline import BaselineRule
 from core.response.candidates import Candidates

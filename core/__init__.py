@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from core.evaluation.study.settings import StudySettings as StudySettings
     from core.fleet.engine import Engine as Engine
     from core.fleet.settings import EngineSettings as EngineSettings
+    from core.fleet.tabulate import tabulate_days as tabulate_days
     from core.forecast.markov import transition_counts as transition_counts
     from core.forecast.model import Model as Model
     from core.forecast.train_settings import TrainSettings as TrainSettings
     from core.forecast.training import train as train
     from core.meters.days import FleetDays as FleetDays
-    from core.meters.days import tabulate_days as tabulate_days
     from core.meters.readings import Readings as Readings
     from core.pld.bounds import ErrorBounds as ErrorBounds
     from core.pld.columns import ColumnForecaster as ColumnForecaster
@@ -45,7 +45,7 @@ _MODULE_OF = {
     "run_study": "evaluation.study.run",
     "StudySettings": "evaluation.study.settings",
     "FleetDays": "meters.days",
-    "tabulate_days": "meters.days",
+    "tabulate_days": "fleet.tabulate",
     "Engine": "fleet.engine",
     "Readings": "meters.readings",
     "EngineSettings": "fleet.settings",

@@ -10,10 +10,10 @@ from core.arrays import HOURS
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
+from core.fleet.tabulate import tabulate_days
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
 from core.meters.clock import day_number
-from core.meters.days import tabulate_days
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.local.simulator import fleet_runs, meter_ids, simulate
 from stream_app.worker.changelog import CHECKPOINT_KEY, Checkpoint

@@ -13,11 +13,12 @@ from core.evaluation.backtest_tally import Figures, Tally
 from core.evaluation.peers import BASELINE, PEERS, WEEK, Prediction, peer_predictions
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
+from core.fleet.tabulate import tabulate_days
 from core.forecast.methods import METHODS
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
 from core.meters.clock import day_date
-from core.meters.days import FleetDays, tabulate_days
+from core.meters.days import FleetDays
 from core.meters.readings import Readings
 from core.meters.results import Step
 from core.progress import Progress, no_progress

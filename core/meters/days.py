@@ -1,21 +1,16 @@
 """Stored days as the model sees them: 24 slots, small holes filled."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import HOURS, Flags, Floats, Ints
-from core.errors import InputError
 from core.kernels import kernel
-from core.meters.clock import NO_SLOT, SLOTS, clock_changes, locate
-from core.meters.readings import Readings
+from core.meters.clock import NO_SLOT, SLOTS
 
 MIN_HOURS = 20
 """A day with fewer real hours teaches nothing."""
 PROFILE_DAYS = 7
-MAX_TABLE_DAYS = 20_000_000
-"""Homes x days that a table may hold: 2 GB."""
 
 # What became of a day.
 UNUSABLE, FILLED, WHOLE = 0, 1, 2
@@ -99,41 +94,3 @@ def _between(day: Floats, hour: int) -> float:
             total += day[other]
             count += 1
     return total / count
-
-
-def tabulate_days(hours: Iterable[Readings], timezone: str) -> FleetDays:
-    """Lay hourly readings out by home and local day. A meter's own zone outranks `timezone`."""
-    row_of: dict[str, int] = {}
-    own_zone: dict[str, str] = {}
-    columns = []
-    for batch in hours:
-        own_zone |= {m: zone for m, zone in zip(batch.meters, batch.zones, strict=True) if zone}
-        rows = np.array([row_of.setdefault(m, len(row_of)) for m in batch.meters], np.int32)
-        columns.append((rows, batch.start, batch.kwh.astype(np.float32)))
-    if not row_of:
-        raise InputError("there are no readings")
-    row, start, kwh = (np.concatenate(column) for column in zip(*columns, strict=True))
-    zones = np.array([own_zone.get(meter, timezone) for meter in row_of])
-    day, slot = np.empty(len(row), np.int32), np.empty(len(row), np.int8)
-    for zone in np.unique(zones).tolist():
-        in_zone = (zones == zone)[row]
-        day[in_zone], slot[in_zone], _ = locate(zone, start[in_zone]).T
-    if (slot == NO_SLOT).any():
-        zone = zones[row[np.argmax(slot == NO_SLOT)]]
-        raise InputError(f"hourly readings do not start on the hour in {zone}: check --timezone")
-
-    first_day, days = int(day.min()), int(np.ptp(day)) + 1
-    if len(row_of) * days > MAX_TABLE_DAYS:
-        raise InputError(
-            f"{len(row_of):,} homes over {days:,} days is past the limit of "
-            f"{MAX_TABLE_DAYS:,} home-days: use a sample of the homes or a shorter span"
-        )
-    stored = np.full((len(row_of), days, SLOTS), np.nan, np.float32)
-    known = ~np.isnan(kwh)
-    stored[row[known], day[known] - first_day, slot[known]] = kwh[known]
-    meters = sorted(row_of)
-    load, state = np.empty((len(meters), days, HOURS), np.float32), np.empty(days, np.uint8)
-    for home, meter in zip(load, meters, strict=True):
-        changes = clock_changes(own_zone.get(meter, timezone), first_day, days)
-        model_days(stored[row_of[meter]], changes, home, state)
-    return FleetDays(meters, first_day, load)

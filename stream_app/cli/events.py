@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from core.errors import InputError
-from core.meters.real_days import real_days
+from core.fleet.tabulate import real_days
 from core.response.assessment import assess_event
 from core.response.baseline import BaselineRule
 from core.response.candidates import Candidates

@@ -84,7 +84,7 @@ def study(
     It needs two homes and 14 days; dozens of homes and 50 days give figures worth reading.
     """
     from core.evaluation.study.run import require_study_extra, run_study
-    from core.meters.days import tabulate_days
+    from core.fleet.tabulate import tabulate_days
     from stream_app.files.auxiliary.temperatures import read_temperatures
     from stream_app.files.hours import read_hours
     from stream_app.reports.plots import require_matplotlib

@@ -36,8 +36,8 @@ def train(
     The model holds the prototype shapes and the weights of the blend, and serves any home, in
     these files or not. A year of a few dozen homes is plenty; a few weeks will do.
     """
+    from core.fleet.tabulate import tabulate_days
     from core.forecast.training import train as train_model
-    from core.meters.days import tabulate_days
     from stream_app.files.hours import read_hours
 
     if out is None and sys.stdout.isatty():

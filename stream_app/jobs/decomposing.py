@@ -7,11 +7,11 @@ import numpy as np
 import orjson
 
 from core.arrays import Doubles
+from core.fleet.tabulate import real_days, tabulate_days
 from core.forecast.train_settings import TrainSettings
 from core.meters.clock import day_date, format_instant, local_day
-from core.meters.days import MIN_HOURS, tabulate_days
+from core.meters.days import MIN_HOURS
 from core.meters.readings import Readings
-from core.meters.real_days import real_days
 from core.pld.columns import ColumnForecaster, latest_windows
 from core.pld.decomposer import Decomposer
 from core.progress import Progress

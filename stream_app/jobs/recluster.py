@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 from core.errors import OperationError
 from core.evaluation.comparison import held_out_error
+from core.fleet.tabulate import tabulate_days
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
 from core.meters.clock import day_date
-from core.meters.days import FleetDays, tabulate_days
+from core.meters.days import FleetDays
 from core.progress import Progress, no_progress
 from core.response.events import drop_called, event_days_of
 from stream_app.jobs.day_sample import sample_days

@@ -10,10 +10,11 @@ from pathlib import Path
 from core.errors import InputError
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
+from core.fleet.tabulate import tabulate_days
 from core.forecast.model import Model
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
-from core.meters.days import FleetDays, tabulate_days
+from core.meters.days import FleetDays
 from core.meters.readings import Readings
 from core.pld.decomposer import Decomposer
 from core.progress import Progress

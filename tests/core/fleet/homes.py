@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from core.fleet.tabulate import tabulate_days
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
 from core.meters.clock import day_number, local_day
-from core.meters.days import tabulate_days
 from core.meters.readings import Readings
 from stream_app.local.simulator import simulate
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from benchmarks import response_accuracy as backtest
+from core.fleet.tabulate import tabulate_days
 from core.forecast.training import TrainSettings, train
-from core.meters.days import tabulate_days
 from core.response.baseline import BaselineRule
 
 ZONE = backtest.ZONES["london"]

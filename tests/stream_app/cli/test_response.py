@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 
 from core.fleet.engine import Engine
+from core.fleet.tabulate import real_days, tabulate_days
 from core.forecast.training import TrainSettings, train
-from core.meters.days import tabulate_days
-from core.meters.real_days import real_days
 from core.pld.decomposer import Decomposer
 from core.response.candidates import Candidates
 from core.response.events import Window, drop_called

@@ -10,10 +10,10 @@ import pytest
 
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
+from core.fleet.tabulate import tabulate_days
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
 from core.meters.clock import day_date, format_instant, local_day
-from core.meters.days import tabulate_days
 from core.meters.results import warning_codes
 from stream_app.files.hours import read_hours
 from stream_app.local.simulator import simulate

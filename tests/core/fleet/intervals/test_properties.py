@@ -14,9 +14,9 @@ from core.fleet.intervals.assembly import assemble_hours
 from core.fleet.intervals.rules import hour_start
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
+from core.fleet.tabulate import tabulate_days
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
-from core.meters.days import tabulate_days
 from core.meters.readings import ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
 from stream_app.local.simulator import simulate
 
