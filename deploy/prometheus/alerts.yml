@@ -51,6 +51,16 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the last hour's input was rejected."
 
+      # A meter that misreads now and then is normal. Many at once is a wrong unit or rating.
+      - alert: ShapecastOutliers
+        expr: >-
+          sum(rate(shapecast_outlier_hours_total[1d])) / sum(rate(shapecast_readings_total[1d]))
+          > 0.001
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the last day's readings were implausible."
+
       - alert: ShapecastSilentMeters
         expr: sum(shapecast_silent_meters) / sum(shapecast_homes) > 0.05
         for: 1h

@@ -71,6 +71,19 @@ tests:
           - exp_labels: {severity: warning, instance: b}
             exp_annotations: {summary: Worker b keeps going back to its last commit.}
 
+  - name: a stray outlier is normal, and a feed in the wrong unit is not
+    interval: 5m
+    input_series:
+      - {series: 'shapecast_readings_total{instance="a"}', values: 0+10000x24}
+      - {series: 'shapecast_outlier_hours_total{instance="a"}', values: 0+1x12 1012+999x11}
+    alert_rule_test:
+      - {eval_time: 60m, alertname: ShapecastOutliers}
+      - eval_time: 120m
+        alertname: ShapecastOutliers
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: 5% of the last day's readings were implausible.}
+
   - name: a few rejects are normal, and a feed that is all rejects is not
     interval: 5m
     input_series:

@@ -14,6 +14,9 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from core.errors import InputError, OperationError
+from stream_app.kafka.catalog import Topics
+
+__all__ = ["SASL_MECHANISMS", "SECURITY_PROTOCOLS", "Kafka", "Topics"]
 
 SECURITY_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
@@ -21,24 +24,6 @@ CONNECT_SECONDS = 10.0
 
 # aiokafka logs each retry as an error. What cannot be retried reaches us as an exception.
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL + 1)
-
-
-@dataclass(frozen=True)
-class Topics:
-    readings: str
-    forecasts: str
-    days: str
-    models: str
-    events: str
-    rejected: str
-    layout: str
-    changelog: str
-
-    @classmethod
-    def under(cls, prefix: str) -> "Topics":
-        public = ("readings", "forecasts", "days", "models", "events", "rejected", "layout")
-        names = {name: f"{prefix}.{name}" for name in public}
-        return cls(**names, changelog=f"{prefix}-state-changelog")
 
 
 @dataclass(frozen=True)

@@ -3,28 +3,14 @@
 import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
-from datetime import timedelta
 
 from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from core.errors import OperationError
 from stream_app.kafka.aiokafka_internals import new_consumer
+from stream_app.kafka.catalog import TopicSettings
 from stream_app.kafka.cluster import Kafka
-
-TOMBSTONE_RETENTION = timedelta(days=1)
-MAX_COMPACTION_LAG = timedelta(days=7)
-"""How long an erased record may outlive its tombstone on the broker's disk."""
-
-
-@dataclass(frozen=True)
-class TopicSettings:
-    partitions: int = 8
-    replication: int | None = None
-    """By default three, or as many brokers as there are."""
-    retention: timedelta = timedelta(days=14)
-    days_retention: timedelta = timedelta(days=180)
 
 
 @asynccontextmanager
@@ -93,29 +79,9 @@ def existing_partitions(kafka: Kafka, topic: str) -> int:
 def _topic(
     kafka: Kafka, name: str, partitions: int, replication: int, settings: TopicSettings
 ) -> NewTopic:
-    topics = kafka.topics
-    compacted = {
-        "cleanup.policy": "compact",
-        "delete.retention.ms": _ms(TOMBSTONE_RETENTION),
-        "max.compaction.lag.ms": _ms(MAX_COMPACTION_LAG),
-        "segment.bytes": str(256 << 20),
-    }
-    if name in (topics.models, topics.events, topics.layout):
-        partitions, config = 1, compacted
-    elif name == topics.changelog:
-        config = compacted
-    elif name == topics.days:
-        expiry = {"cleanup.policy": "compact,delete", "retention.ms": _ms(settings.days_retention)}
-        config = compacted | expiry
-    else:
-        config = {"cleanup.policy": "delete", "retention.ms": _ms(settings.retention)}
-    # With three replicas, an acknowledged write must be on two of them.
-    durability = {"min.insync.replicas": str(max(1, replication - 1))}
-    return NewTopic(name, partitions, replication, topic_configs=config | durability)
-
-
-def _ms(duration: timedelta) -> str:
-    return str(duration // timedelta(milliseconds=1))
+    spec = kafka.topics.specs()[name]
+    config = spec.config(settings, replication)
+    return NewTopic(name, 1 if spec.is_single else partitions, replication, topic_configs=config)
 
 
 async def committed_offset(kafka: Kafka, partition: TopicPartition) -> int | None:

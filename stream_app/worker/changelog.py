@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from core.fleet.store import check_format
 from stream_app.kafka.aiokafka_internals import read_through
-from stream_app.kafka.topics import TOMBSTONE_RETENTION
+from stream_app.kafka.catalog import TOMBSTONE_RETENTION
 from stream_app.worker.store import Changes, StateStore
 
 CHECKPOINT_KEY = b"checkpoint"
