@@ -129,7 +129,7 @@ def recovered(
     forecasts, closed = forecast_windows(cut, zone, model, events), list(real_days(cut, zone))
     pairs: dict[str, list[Doubles]] = {}
     for event in events:
-        made = forecasts.get(event.day, Candidates.join([]))
+        made = forecasts.get(event.days()[0], Candidates.join([]))
         expected = dict(zip(made.meters, made.load_kwh.tolist(), strict=True))
         for name, rule in rules.items():
             result = assess_event(event, closed, expected, rule, other_events=events)

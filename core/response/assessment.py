@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats
+from core.errors import InputError
 from core.meters.calendar import rest_days
 from core.meters.clock import local_day
 from core.meters.results import ClosedDays
 from core.response.baseline import BaselineRule, Baselines, high_x_of_y
 from core.response.events import Event
+from core.response.timing import LocalHours, daily_windows
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Assessment:
 
     @property
     def first_day(self) -> int:
-        return self.event.day - self.rule.lookback_days
+        return self.event.days()[0] - self.rule.lookback_days
 
 
 def assess_event(
@@ -44,18 +46,22 @@ def assess_event(
     an estimate knows nothing of the event.
     """
     rule = rule or BaselineRule()
-    first_day = event.day - rule.lookback_days
+    first_day = event.days()[0] - rule.lookback_days
     row_of = {meter: row for row, meter in enumerate(event.meters)}
     load, actual, repeats = _tabulate(event, days, row_of, first_day)
     for other in other_events:
-        if other.id != event.id and first_day <= other.day <= event.day:
+        if other.id != event.id and first_day <= other.days()[0] <= event.days()[0]:
             rows = [row_of[meter] for meter in other.meters if meter in row_of]
-            hours = (other.window.start, other.window.end) if other.day == event.day else (0, HOURS)
-            load[rows, other.day - first_day, slice(*hours)] = np.nan
+            part = daily_windows(other.when, other.zone())[0].window
+            hours = (part.start, part.end) if other.days()[0] == event.days()[0] else (0, HOURS)
+            load[rows, other.days()[0] - first_day, slice(*hours)] = np.nan
     rest = rest_days(first_day, rule.lookback_days + 1, holidays)
     load[:, rest != rest[-1]] = np.nan
 
-    window, lead = slice(event.window.start, event.window.end), rule.lead_hours(event.window)
+    window, lead = (
+        slice(local_hours(event).window.start, local_hours(event).window.end),
+        rule.lead_hours(local_hours(event).window),
+    )
     baselines = high_x_of_y(load[:, :-1, window], repeats[:, window], load[:, :, lead], rule)
     forecast = np.array([forecast_kwh.get(meter, np.nan) for meter in event.meters], np.float64)
     return Assessment(event, rule, actual, forecast, baselines)
@@ -65,18 +71,30 @@ def _tabulate(
     event: Event, days: Iterable[ClosedDays], row_of: dict[str, int], first_day: int
 ) -> tuple[Floats, Doubles, Floats]:
     """Homes x days x clock hours; the window's real load; how often each hour came that day."""
-    load = np.full((len(row_of), event.day - first_day + 1, event.window.end), np.nan, np.float32)
+    load = np.full(
+        (len(row_of), event.days()[0] - first_day + 1, local_hours(event).window.end),
+        np.nan,
+        np.float32,
+    )
     actual, repeats = np.full(len(row_of), np.nan), np.ones((len(row_of), HOURS), np.float32)
     for batch in days:
-        if not first_day <= batch.day <= event.day:
+        if not first_day <= batch.day <= event.days()[0]:
             continue
         called = [at for at, meter in enumerate(batch.meters) if meter in row_of]
         rows = np.array([row_of[batch.meters[at]] for at in called], np.int64)
         kwh = np.where(batch.estimated[called], np.nan, batch.kwh[called])
         clock_hours = np.array(local_day(batch.timezone, batch.day).clock_hours, np.int64)
-        early = clock_hours < event.window.end
+        early = clock_hours < local_hours(event).window.end
         load[rows[:, None], batch.day - first_day, clock_hours[early]] = kwh[:, early]
-        if batch.day == event.day:
-            actual[rows] = kwh[:, event.window.positions(clock_hours)].sum(axis=1, dtype=np.float64)
+        if batch.day == event.days()[0]:
+            actual[rows] = kwh[:, local_hours(event).window.positions(clock_hours)].sum(
+                axis=1, dtype=np.float64
+            )
             repeats[rows] = np.bincount(clock_hours, minlength=HOURS)
     return load, actual, repeats
+
+
+def local_hours(event: Event) -> LocalHours:
+    if not isinstance(event.when, LocalHours):
+        raise InputError(f"event {event.id} has no date and hours to be assessed by")
+    return event.when

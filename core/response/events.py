@@ -1,6 +1,5 @@
 """Demand-response events: which homes were called, and when."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from datetime import date
@@ -8,80 +7,92 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import HOURS
 from core.errors import InputError
-from core.meters.clock import day_at, day_number
+from core.meters.clock import day_at
 from core.meters.readings import MAX_METER_ID_LENGTH, Readings
+from core.response.timing import YEARS as YEARS
+from core.response.timing import LocalHours, Span, When
+from core.response.timing import Window as Window
 
 EventDays = Mapping[int, Set[str]]
 """The meters called on each day, by day number."""
 
 MAX_EVENT_ID_LENGTH = 128
-_WINDOW = re.compile(r"([0-9]{1,2})(?::00)?\s*[-\N{EN DASH}]\s*([0-9]{1,2})(?::00)?")
-YEARS = range(1971, 2200)
-
-
-@dataclass(frozen=True)
-class Window:
-    """Whole hours of one day on each home's own clock: 17-20 is 17:00 to 20:00."""
-
-    start: int
-    end: int
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.start < self.end <= HOURS:
-            raise InputError(
-                f"the hours {self} must run forwards within one day, from 0 to 24: "
-                "split a window that crosses midnight in two"
-            )
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        match = _WINDOW.fullmatch(text.strip())
-        if not match:
-            raise InputError(f"cannot read the hours {text[:40]!r}: write whole hours, as 17-20")
-        return cls(int(match[1]), int(match[2]))
-
-    def __str__(self) -> str:
-        return f"{self.start}-{self.end}"
-
-    def positions(self, clock_hours: Iterable[int]) -> list[int]:
-        """Which of a day's real hours are in the window."""
-        return [at for at, hour in enumerate(clock_hours) if self.start <= hour < self.end]
+REDUCE, INCREASE = DIRECTIONS = ("reduce", "increase")
 
 
 @dataclass(frozen=True)
 class Event:
-    """A window on one date, and the homes asked to use less in it."""
+    """Homes asked to use less, or more, for a time."""
 
     id: str
-    date: date
-    window: Window
+    date: date | None
+    """None if the window is a `Span`."""
+    window: Window | Span
     meters: tuple[str, ...]
+    direction: str = REDUCE
+    controls: tuple[str, ...] = ()
+    """Homes held back at random for comparison. They are not called."""
 
     def __post_init__(self) -> None:
         if not (0 < len(self.id) <= MAX_EVENT_ID_LENGTH and self.id.isprintable()):
             raise InputError(f"an event id is 1 to {MAX_EVENT_ID_LENGTH} printable characters")
-        if self.date.year not in YEARS:
-            raise InputError(f"event {self.id}: the year must be from {YEARS[0]} to {YEARS[-1]}")
+        if isinstance(self.when, Span) and self.date:
+            raise InputError(f"event {self.id} has both a date and a start")
         if not self.meters:
             raise InputError(f"event {self.id} calls no homes")
-        if not all(0 < len(meter) <= MAX_METER_ID_LENGTH for meter in self.meters):
-            raise InputError(
-                f"event {self.id}: a meter id is 1 to {MAX_METER_ID_LENGTH} characters"
-            )
-        object.__setattr__(self, "meters", tuple(dict.fromkeys(self.meters)))
+        if self.direction not in DIRECTIONS:
+            raise InputError(f"event {self.id}: the direction must be {' or '.join(DIRECTIONS)}")
+        for name in ("meters", "controls"):
+            meters = tuple(dict.fromkeys(getattr(self, name)))
+            if not all(0 < len(meter) <= MAX_METER_ID_LENGTH for meter in meters):
+                raise InputError(
+                    f"event {self.id}: a meter id is 1 to {MAX_METER_ID_LENGTH} characters"
+                )
+            object.__setattr__(self, name, meters)
+        if self.controls and not set(self.controls).isdisjoint(self.meters):
+            raise InputError(f"event {self.id}: a home cannot be both called and held back")
+
+    @classmethod
+    def at(
+        cls,
+        id: str,
+        when: When,
+        meters: Iterable[str],
+        direction: str = REDUCE,
+        controls: Iterable[str] = (),
+    ) -> Self:
+        if isinstance(when, Span):
+            return cls(id, None, when, tuple(meters), direction, tuple(controls))
+        return cls(id, when.date, when.window, tuple(meters), direction, tuple(controls))
 
     @property
-    def day(self) -> int:
-        return day_number(self.date)
+    def when(self) -> When:
+        if isinstance(self.window, Span):
+            return self.window
+        if self.date is None:
+            raise InputError(f"event {self.id} has hours but no date")
+        return LocalHours(self.date, self.window)
+
+    def zone(self, timezone: str = "UTC") -> str:
+        """Its homes' zone: the event's own if it names one, or else `timezone`."""
+        return (self.window.timezone if isinstance(self.window, Span) else None) or timezone
+
+    def days(self, timezone: str = "UTC") -> range:
+        """The local days that it touches."""
+        return self.when.days(self.zone(timezone))
 
 
-def event_days_of(events: Iterable[Event]) -> dict[int, set[str]]:
+def in_time_order(events: Iterable[Event], timezone: str = "UTC") -> list[Event]:
+    return sorted(events, key=lambda event: (event.when.instants(event.zone(timezone)), event.id))
+
+
+def event_days_of(events: Iterable[Event], timezone: str = "UTC") -> dict[int, set[str]]:
     """The meters called on each day, over all the events."""
     called: dict[int, set[str]] = {}
     for event in events:
-        called.setdefault(event.day, set()).update(event.meters)
+        for day in event.days(timezone):
+            called.setdefault(day, set()).update(event.meters)
     return called
 
 

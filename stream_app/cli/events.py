@@ -10,7 +10,7 @@ import orjson
 
 from core.errors import InputError
 from core.fleet.tabulate import real_days
-from core.response.assessment import assess_event
+from core.response.assessment import assess_event, local_hours
 from core.response.baseline import BaselineRule
 from core.response.candidates import Candidates
 from core.response.events import Event
@@ -31,7 +31,7 @@ from stream_app.jobs import response_sources as sources
 from stream_app.kafka.client import publish
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.topics import ensure_topics
-from stream_app.messages.events import encode_event, event_document, event_from_document
+from stream_app.messages.events import Records, event_document, event_from_document
 from stream_app.reports import response as reports
 
 _event_id = click.argument("event_id", metavar="ID")
@@ -73,7 +73,7 @@ def announce(
     if print_event:
         _write_events([event], None)
         return
-    _publish(kafka, event.id, encode_event(event))
+    _publish(kafka, sources.event_log(kafka, say).announcing(event))
     say(f"Announced {event.id}: {len(event.meters):,} homes on {event.date}, {event.window}.")
 
 
@@ -83,7 +83,7 @@ def announce(
 def cancel(event_id: str, kafka: Kafka) -> None:
     """Withdraw an event. Its homes' days count as usual days again."""
     _find(event_id, sources.events_on_topic(kafka, say), kafka.topics.events)
-    _publish(kafka, event_id, None)
+    _publish(kafka, sources.event_log(kafka, say).cancelling(event_id))
     say(f"Cancelled {event_id}.")
 
 
@@ -125,14 +125,15 @@ def assess(
     """
     known = read_events(events) if events else sources.events_on_topic(kafka, say)
     event = _find(event_id, known, events or kafka.topics.events)
+    when = local_hours(event)
     with open_output(out) as output, progress_bars() as progress:
         if forecasts:
-            expected = sources.candidates_in_file(forecasts, event.date, event.window)
+            expected = sources.candidates_in_file(forecasts, when.date, when.window)
         elif files and events:
             expected = Candidates.join([])
         else:
             expected = sources.candidates_on_topic(
-                kafka, event.date, event.window, say, progress, timely=True
+                kafka, when.date, when.window, say, progress, timely=True
             )
         if files:
             from stream_app.files.hours import read_hours
@@ -140,7 +141,7 @@ def assess(
             hours = read_hours(files, reading, say=say, progress=progress)
             days = real_days(hours, reading.timezone)
         else:
-            span = range(event.day - rule.lookback_days, event.day + 1)
+            span = range(event.days()[0] - rule.lookback_days, event.days()[0] + 1)
             days = sources.days_on_topic(kafka, event.meters, span, say, progress)
         forecast_kwh = dict(zip(expected.meters, expected.load_kwh.tolist(), strict=True))
         result = assess_event(
@@ -169,9 +170,9 @@ def _find(event_id: str, known: Sequence[Event], source: object) -> Event:
     raise InputError(f"{source} has no event {event_id[:130]!r}: {held}")
 
 
-def _publish(kafka: Kafka, event_id: str, message: bytes | None) -> None:
+def _publish(kafka: Kafka, records: Records) -> None:
     topic = kafka.topics.events
-    publish(kafka, topic, [(event_id.encode(), message)], ensure_topics(kafka, [topic])[topic])
+    publish(kafka, topic, records, ensure_topics(kafka, [topic])[topic])
 
 
 def _write_events(listed: Sequence[Event], out: Path | None) -> None:

@@ -17,7 +17,7 @@ from stream_app.files.auxiliary.json_lines import read_json_lines
 from stream_app.kafka.client import read_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.messages.days import decode_day
-from stream_app.messages.events import decode_event
+from stream_app.messages.events import EventLog
 from stream_app.messages.window_forecasts import WindowForecasts
 
 MAX_FORECAST_LINE = 1 << 20
@@ -25,18 +25,22 @@ MAX_FORECAST_LINE = 1 << 20
 Say = Callable[[str], None]
 
 
-def events_on_topic(kafka: Kafka, say: Say) -> list[Event]:
-    """Those not cancelled, in order of date."""
-    standing: dict[bytes | None, Event] = {}
+def event_log(kafka: Kafka, say: Say) -> EventLog:
+    """The events topic as it stands."""
+    log = EventLog()
     for record in read_topic(kafka, kafka.topics.events):
-        if record.value is None:
-            standing.pop(record.key, None)
-            continue
         try:
-            standing[record.key] = decode_event(record.value)
+            log.apply(record.key, record.value)
         except InputError as error:
             say(f"Skipped offset {record.offset} of {kafka.topics.events}: {error}")
-    return sorted(standing.values(), key=lambda event: (event.date, event.window.start, event.id))
+    for event_id in log.incomplete():
+        say(f"Skipped event {event_id}: some of its parts are not on {kafka.topics.events}")
+    return log
+
+
+def events_on_topic(kafka: Kafka, say: Say) -> list[Event]:
+    """Those not cancelled, earliest first."""
+    return event_log(kafka, say).events()
 
 
 def candidates_in_file(path: Path, day: date, window: Window) -> Candidates:

@@ -97,8 +97,7 @@ def assessment_document(assessment: Assessment) -> dict[str, Any]:
     return {
         "schema": SCHEMA,
         "event_id": event.id,
-        "date": event.date.isoformat(),
-        "hours": str(event.window),
+        **event.when.fields(),
         "called": len(event.meters),
         "against_forecast": _totals(assessment.forecast_kwh, actual),
         "against_baseline": _totals(assessment.baselines.kwh, actual),
@@ -127,7 +126,9 @@ def _assessed_homes(assessment: Assessment) -> Iterator[dict[str, Any]]:
         assessment.forecast_kwh,
         assessment.baselines,
     )
-    dates = np.array([str(day_date(d)) for d in range(assessment.first_day, assessment.event.day)])
+    dates = np.array(
+        [str(day_date(d)) for d in range(assessment.first_day, assessment.event.days()[0])]
+    )
     against_baseline = baselines.kwh, baselines.kwh - actual, baselines.adjustment_kwh
     columns = (
         assessment.event.meters,

@@ -4,23 +4,29 @@ from pathlib import Path
 
 import click
 
+from core.errors import InputError
 from core.response.events import Event, EventDays, event_days_of
 from stream_app.cli.options.settings import option_group
 from stream_app.cli.options.types import existing_file
 from stream_app.files.auxiliary.json_lines import read_json_lines
-from stream_app.messages.events import event_from_document
+from stream_app.messages.events import EventLog
 
-MAX_EVENT_LINE = 1 << 26
+MAX_EVENT_LINE = 1 << 28
 
 
 def read_events(path: Path) -> list[Event]:
     """The events of a JSON Lines file. As on the topic, the last with an id stands."""
-    events = read_json_lines(path, event_from_document, MAX_EVENT_LINE)
-    return list({event.id: event for event in events}.values())
+    log = EventLog()
+    for _ in read_json_lines(path, log.add, MAX_EVENT_LINE):
+        pass
+    if log.incomplete():
+        raise InputError(f"{path} lacks some parts of event {log.incomplete()[0]}")
+    return log.events()
 
 
 def _called(events: Path | None) -> EventDays:
-    return event_days_of(read_events(events)) if events else {}
+    timezone = click.get_current_context().params.get("timezone") or "UTC"
+    return event_days_of(read_events(events), timezone) if events else {}
 
 
 events_option = click.option(
