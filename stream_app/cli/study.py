@@ -85,7 +85,7 @@ def study(
     """
     from core.evaluation.study.run import require_study_extra, run_study
     from core.fleet.tabulate import tabulate_days
-    from stream_app.files.auxiliary.temperatures import read_temperatures
+    from stream_app.files.auxiliary.weather import read_temperatures
     from stream_app.files.hours import read_hours
     from stream_app.reports.plots import require_matplotlib
     from stream_app.reports.study import study_page
