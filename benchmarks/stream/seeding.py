@@ -1,12 +1,11 @@
 """Homes that already hold a full history, made by the engine without sending it every reading."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import timedelta
 
 import numpy as np
 
 from benchmarks.stream.load import FIRST_DAY, PARTITIONS
-from core.arrays import HOURS
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
@@ -40,23 +39,11 @@ def seeded_state(homes: int, model: Model) -> Iterator[State]:
         owners = partitions_of(meters[run.homes].tolist(), PARTITIONS)
         for partition in np.unique(owners).tolist():
             owned = owners == partition
-            _give_history(engines[partition], meters[run.homes][owned].tolist(), kwh[owned], days)
+            engines[partition].preload(meters[run.homes][owned].tolist(), days[-1], kwh[owned])
             yield partition, _drain(stores[partition])
     for partition, engine in enumerate(engines):
         engine.flush()
         yield partition, _drain(stores[partition]) | {CHECKPOINT_KEY: Checkpoint().encode()}
-
-
-def _give_history(engine: Engine, meters: list[str], kwh: np.ndarray, days: Sequence[int]) -> None:
-    """The engine's own steps for closing a day, taken once instead of for every day."""
-    table = engine._table
-    rows = table.rows(meters)
-    table.homes["zone"][rows] = table.zone_number("UTC")
-    table.homes["closed_through"][rows] = table.homes["newest_day"][rows] = days[-1]
-    table.homes["has_history"][rows] = table.changed[rows] = True
-    histories = engine._load(rows)
-    histories["kwh"][:, :, :HOURS] = kwh
-    engine._issue(histories)
 
 
 def _drain(store: MemoryStore) -> dict[bytes, bytes]:

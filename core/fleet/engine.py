@@ -1,27 +1,33 @@
 """The one engine behind the worker, `forecast` and `backtest`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Codes, Floats, Ints, Mask
+from core.errors import InputError
 from core.fleet import windowing
-from core.fleet.histories import Histories, history_key
-from core.fleet.history_records import UNENCODED
+from core.fleet.contributions import Contributions
+from core.fleet.histories import history_key
 from core.fleet.intake import rejections_of, take_in
 from core.fleet.intervals.assembly import forget_intervals
-from core.fleet.issuing import Issuer, event_days
+from core.fleet.issuing import Issuer
 from core.fleet.open_days import OpenDays
-from core.fleet.rezoning import move_hours
+from core.fleet.scoring import unscored_key
+from core.fleet.screening import Screen
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore, Store
+from core.fleet.transitions import Transitions
 from core.fleet.views import closed_days, standing_forecasts
-from core.fleet.windowing import Records
 from core.forecast.model import Model
 from core.meters.clock import day_at
+from core.meters.master_data import MasterData
+from core.meters.member_sums import MemberSums
+from core.meters.outliers import marked
 from core.meters.readings import Readings
 from core.meters.results import ClosedDays, Forecasts, Step
+from core.meters.weather import Weather
 from core.response.events import EventDays
 
 STEP_HOMES = 512
@@ -42,6 +48,8 @@ class History:
     estimated: Mask
     codes: Codes
     """Closed days x periods, under the current model: what its Markov counts are counted from."""
+    outliers: Mask
+    """Shaped like `kwh`: the closed hours that forecasts treat as holes."""
 
 
 class Engine:
@@ -56,13 +64,22 @@ class Engine:
         settings: EngineSettings | None = None,
         model: Model | None = None,
         store: Store | None = None,
+        *,
+        master: MasterData | None = None,
+        weather: Weather | None = None,
+        sum_groups: bool = False,
     ) -> None:
+        """`master` and `weather` may change meanwhile. With `sum_groups`, call `take_sums`."""
         self.settings = settings or EngineSettings()
-        self._store = MemoryStore() if store is None else store
-        self._table = OpenDays(self._store)
-        self._issuer = Issuer(self.settings, model)
-        self._event_days: EventDays = {}
+        self.master = MasterData() if master is None else master
+        self.weather = Weather() if weather is None else weather
+        self._store = store = MemoryStore() if store is None else store
+        self._table = table = OpenDays(store)
+        self._sums = Contributions(table, store, self.master) if sum_groups else None
+        screen = Screen(self.master, self.settings.max_kw)
+        self._homes = Transitions(table, store, self._issuer(model), screen, self._sums)
         self._to_reforecast: set[str] = set()
+        self._to_regroup: Ints = np.empty(0, np.int64)
         self._overdue: Ints = np.empty((0, 2), np.int64)
 
     def __len__(self) -> int:
@@ -73,35 +90,51 @@ class Engine:
 
     def set_model(self, model: Model | None) -> None:
         """Use this model from now on. A home is re-encoded when it is next touched."""
-        self._issuer = Issuer(self.settings, model)
+        self._homes.issuer = self._issuer(model)
 
     def set_called(self, called: EventDays) -> None:
         """Say which meters had an event on which day; such days are treated as missing.
 
         Forecasts that already count such a day go on the backlog, to be made again.
         """
-        for day in called.keys() | self._event_days.keys():
-            differing = set(called.get(day, ())).symmetric_difference(self._event_days.get(day, ()))
-            self._to_reforecast |= differing & self._table.row_of.keys()
-        self._event_days = dict(called)
+        self._to_reforecast |= self._homes.events.replace(called) & self._table.row_of.keys()
+
+    def regroup(self, meters: Iterable[str] | None = None) -> None:
+        """Put on the backlog those meters, or all, whose groups may have changed."""
+        homes = self._table.homes
+        rows = np.flatnonzero(homes["has_history"])
+        if self._sums is None or not len(rows):
+            return
+        recent = np.median(homes["closed_through"][rows]) - 1
+        if meters is not None:
+            rows = self._rows_with_history(meters)
+        # A long-silent home's forecast is for a date that is past.
+        rows = rows[(homes["counted_days"][rows] > 0) | (homes["closed_through"][rows] >= recent)]
+        self._to_regroup = np.union1d(self._to_regroup, self._sums.outdated(rows))
+
+    def take_sums(self) -> list[MemberSums]:
+        """The changes to groups' sums since the last call."""
+        return self._sums.take() if self._sums else []
 
     def ingest(self, readings: Readings) -> Iterator[Step]:
         """Take readings, and yield the days they close and the forecasts that follow."""
         table, settings = self._table, self.settings
-        hours, cursors, rejections = take_in(readings, table, self._store, settings)
+        hours, cursors, rejections = take_in(
+            readings, table, self._store, settings.timezone, settings.history_days
+        )
         while len(cursors):
             rows = hours["row"][cursors]
-            actions, arguments, late = windowing.fill_days(
+            actions, arguments, today, late = windowing.fill_days(
                 table.homes, hours, cursors, settings.history_days, settings.grace_hours
             )
             for chains in _pieces(np.flatnonzero(actions == windowing.AMEND)):
                 first, last = np.searchsorted(late[:, 0], [chains[0], chains[-1] + 1])
                 homes = np.searchsorted(chains, late[first:last, 0])
-                yield self._amend(rows[chains], hours[late[first:last, 1]], homes)
+                yield self._homes.amend(rows[chains], hours[late[first:last, 1]], homes)
             for chains in _pieces(np.flatnonzero(actions == windowing.CLOSE)):
-                yield self._close(rows[chains], arguments[chains])
+                yield self._homes.close(rows[chains], arguments[chains], today[chains])
             for chain in np.flatnonzero(actions == windowing.REZONE).tolist():
-                yield self._rezone(rows[chain], arguments[chain])
+                yield self._homes.rezone(rows[chain], arguments[chain])
             cursors = cursors[cursors != windowing.END]
         rejections += rejections_of(hours, table, settings.history_days)
         if rejections:
@@ -118,25 +151,30 @@ class Engine:
 
     @property
     def has_backlog(self) -> bool:
-        return bool(len(self._overdue) or self._to_reforecast)
+        return bool(len(self._overdue) or self._to_reforecast or len(self._to_regroup))
 
     def work_backlog(self, homes: int | None = None) -> Iterator[Step]:
-        """Do what `find_silent` and `set_called` found to do, for at most that many homes each."""
+        """Work on what `find_silent`, `set_called` and `regroup` found: so many homes of each."""
         overdue = self._overdue[:homes]
         self._overdue = self._overdue[len(overdue) :]
         for piece in _pieces(overdue):
             yield from self._close_overdue(*piece.T)
         stale = [self._to_reforecast.pop() for _ in range(len(self._to_reforecast))[:homes]]
         for rows in _pieces(self._rows_with_history(stale)):
-            yield from self._reforecast(rows)
+            if (step := self._homes.follow_events(rows)).forecasts:
+                yield step
+        moved = self._to_regroup[:homes]
+        self._to_regroup = self._to_regroup[len(moved) :]
+        for rows in _pieces(moved[self._table.homes["has_history"][moved]]):
+            self._homes.regroup(rows)
 
     def forecasts(self, meters: Sequence[str]) -> list[Forecasts]:
         """The standing forecasts of those meters that have any."""
-        return standing_forecasts(self._load(self._rows_with_history(meters)))
+        return standing_forecasts(self._homes.load(self._rows_with_history(meters)))
 
     def recent_days(self, meters: Sequence[str], days: int) -> list[ClosedDays]:
         """Those meters' newest closed days that hold any reading."""
-        homes = self._load(self._rows_with_history(meters))
+        homes = self._homes.load(self._rows_with_history(meters))
         chosen = np.zeros((len(homes), homes.days), np.bool_)
         chosen[:, -days:] = ~np.isnan(homes["kwh"][:, -days:]).all(2)
         return closed_days(homes, chosen)
@@ -145,25 +183,46 @@ class Engine:
         row = self._table.row_of.get(meter)
         if row is None or self._table.homes[row]["closed_through"] == windowing.NEVER:
             return None
-        homes = self._load(np.array([row]))
-        kwh, estimated = self._all_days(homes, row)
+        homes = self._homes.load(np.array([row]))
+        kwh, estimated = self._homes.all_days(homes, row)
+        homes["called"][:] = self._homes.events.marks(homes)
         return History(
             timezone=homes.zones[0],
             first_day=int(homes.first_day[0]),
             closed_through=int(homes.last_day[0]),
             kwh=kwh,
-            estimated=estimated[:, None] >> np.arange(kwh.shape[1]) & 1 == 1,
-            codes=self._issuer.codes(homes, self._event_days)[0],
+            estimated=marked(estimated),
+            codes=self._homes.issuer.codes(homes)[0],
+            outliers=marked(np.pad(homes["outliers"][0], (0, len(kwh) - homes.days))),
         )
+
+    def silent_meters(self, now: float, days: int) -> list[str]:
+        """Those whose newest reading is over that many days old, and that have sent none lately."""
+        rows = np.flatnonzero(self._silent(now, days) & ~self._table.heard)
+        return [self._table.meters[row] for row in rows.tolist()]
 
     def count_silent(self, now: float) -> int:
         """Meters with no reading from today or yesterday."""
-        newest = self._table.homes["newest_day"]
-        return int(((newest != windowing.NEVER) & (newest < self._local_days(now) - 1)).sum())
+        return int(self._silent(now, 1).sum())
+
+    def preload(self, meters: list[str], last_day: int, kwh: Floats) -> Step:
+        """Start new homes with their closed days, homes x days x 24, all at once."""
+        table = self._table
+        if not table.row_of.keys().isdisjoint(meters):
+            raise InputError("only a meter that has sent nothing can be preloaded")
+        rows = table.rows(meters)
+        table.homes["zone"][rows] = table.zone_number(self.settings.timezone)
+        table.homes["closed_through"][rows] = table.homes["newest_day"][rows] = last_day
+        table.homes["has_history"][rows] = table.changed[rows] = True
+        return self._homes.preload(rows, kwh)
 
     def forget(self, meter: str) -> None:
         """Erase a home. The store is rid of it after the next `flush`."""
+        if self._sums:
+            self._sums.leave(self._rows_with_history([meter]), self._homes.issuer.sizes)
         self._table.forget(meter)
+        self._homes.events.forget(meter)
+        self._store.put(unscored_key(meter), None)
         self._store.put(history_key(meter), None)
         forget_intervals(meter, self._store)
 
@@ -171,51 +230,22 @@ class Engine:
         """Write what is only in memory, so that a new engine on the same store carries on."""
         self._table.flush()
 
+    def _issuer(self, model: Model | None) -> Issuer:
+        return Issuer(self.settings, model, self.master, self.weather)
+
+    def _silent(self, now: float, days: int) -> Mask:
+        newest = self._table.homes["newest_day"]
+        return (newest != windowing.NEVER) & (newest < self._local_days(now) - days)
+
     def _local_days(self, instant: float) -> Ints:
         """For each row of the table, its local day at that instant."""
         days = [day_at(zone, instant) for zone in self._table.zones]
         return np.array([*days, 0])[self._table.homes["zone"]]
 
-    def _rows_with_history(self, meters: Sequence[str]) -> Ints:
+    def _rows_with_history(self, meters: Iterable[str]) -> Ints:
         row_of = self._table.row_of
         rows = np.array([row_of[meter] for meter in meters if meter in row_of], np.int64)
         return rows[self._table.homes["has_history"][rows]]
-
-    def _load(self, rows: Ints) -> Histories:
-        table = self._table
-        meters = [table.meters[row] for row in rows.tolist()]
-        zones = [table.zones[zone] for zone in table.homes["zone"][rows].tolist()]
-        last_day = table.homes["closed_through"][rows]
-        return Histories.load(self._store, self._issuer.sizes, meters, zones, last_day)
-
-    def _all_days(self, homes: Histories, row: int) -> tuple[Floats, Records]:
-        """One home's closed days followed by its open ones."""
-        kwh, estimated = (
-            np.concatenate([homes[name][0], self._table.homes[name][row]])
-            for name in ("kwh", "estimated")
-        )
-        return kwh, estimated
-
-    def _issue(self, homes: Histories, due_a_score: Mask | None = None) -> Step:
-        scores = self._issuer.issue(homes, self._event_days, due_a_score)
-        homes.save(self._store)
-        return Step(forecasts=standing_forecasts(homes), scores=scores)
-
-    def _close(self, rows: Ints, through: Ints) -> Step:
-        """Close each home's days up to `through`: the next day, or several if they are empty."""
-        table, homes = self._table.homes, self._load(rows)
-        was_forecast = (homes["issued_days"] > 0) & (through == homes.last_day + 1)
-        homes.advance(through)
-        for name, empty in (("kwh", np.nan), ("estimated", 0)):
-            homes[name][:, -1] = table[name][rows, 0]
-            table[name][rows, 0], table[name][rows, 1] = table[name][rows, 1], empty
-        table["closed_through"][rows] = through
-        table["has_history"][rows] = self._table.changed[rows] = True
-        step = self._issue(homes, was_forecast)
-        closed = np.zeros((len(homes), homes.days), np.bool_)
-        closed[:, -1] = ~np.isnan(homes["kwh"][:, -1]).all(1)
-        step.days = closed_days(homes, closed)
-        return step
 
     def _close_overdue(self, rows: Ints, through: Ints) -> Iterator[Step]:
         table = self._table
@@ -224,49 +254,8 @@ class Engine:
         while (due := waiting & (table.homes["closed_through"][rows] < through)).any():
             homes = table.homes[rows[due]]
             is_open = ~np.isnan(homes["kwh"]).all((1, 2))
-            yield self._close(
-                rows[due], np.where(is_open, homes["closed_through"] + 1, through[due])
-            )
-
-    def _reforecast(self, rows: Ints) -> Iterator[Step]:
-        """Forecast again where an event has taken a closed day away, or given one back."""
-        homes = self._load(rows)
-        homes = homes.take((event_days(homes, self._event_days) != homes["called"]).any(1))
-        if len(homes):
-            homes["revision"][:] += 1
-            yield self._issue(homes)
-
-    def _amend(self, rows: Ints, late: Records, home_of: Ints) -> Step:
-        homes = self._load(rows)
-        kwh, estimated = homes["kwh"], homes["estimated"]
-        changed = np.zeros(estimated.shape, np.bool_)
-        revisions = windowing.amend(kwh, estimated, homes.first_day, late, home_of, changed)
-        homes["codes"][changed] = UNENCODED
-        # Counting the changes, not the messages sent, keeps revisions the same in any batching.
-        homes["revision"][:] += revisions[:, None].astype(np.uint32)
-        touched, revised = changed.any(1), revisions > 0
-        self._table.homes["has_history"][rows[touched]] = True
-        table_newest = self._table.homes["newest_day"]
-        np.maximum.at(table_newest, rows[home_of], late["day"].astype(np.int32))
-        homes.take(touched & ~revised).save(self._store)
-        step = self._issue(homes.take(revised)) if revised.any() else Step()
-        step.days = closed_days(homes, changed)
-        return step
-
-    def _rezone(self, row: int, zone: int) -> Step:
-        table, homes = self._table, self._load(np.array([row]))
-        moved = move_hours(
-            *self._all_days(homes, row), int(homes.first_day[0]), homes.zones[0], table.zones[zone]
-        )
-        for name, days in zip(("kwh", "estimated"), moved, strict=True):
-            homes[name][0], table.homes[name][row] = days[: homes.days], days[homes.days :]
-        table.homes["zone"][row], homes.zones[0] = zone, table.zones[zone]
-        table.homes["has_history"][row] = True
-        homes["codes"][:] = UNENCODED
-        homes["revision"][:] += 1
-        step = self._issue(homes)
-        step.days = closed_days(homes, np.logical_not(np.isnan(homes["kwh"]).all(2)))
-        return step
+            last = np.where(is_open, homes["closed_through"] + 1, through[due])
+            yield self._homes.close(rows[due], last, through[due] + 1)
 
 
 def _pieces(rows: Ints) -> Iterator[Ints]:

@@ -31,6 +31,7 @@ class Histories:
     zones: list[str]
     last_day: Ints
     columns: Columns
+    """The record's fields, and `outliers`, which is worked out from `kwh` and never stored."""
 
     @classmethod
     def load(
@@ -72,7 +73,7 @@ class Histories:
         for step in np.unique(steps).tolist():
             homes = slice(None) if (steps == step).all() else steps == step
             kept = max(self.days - step, 0)
-            for name, empty in EMPTY_DAY.items():
+            for name, empty in (EMPTY_DAY | {"outliers": 0}).items():
                 self[name][homes, :kept] = self[name][homes, step:]
                 self[name][homes, kept:] = empty
             # A date that was already forecast, from further off, is now forecast again.

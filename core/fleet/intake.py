@@ -8,7 +8,6 @@ from core.arrays import Ints
 from core.fleet import windowing
 from core.fleet.intervals.assembly import assemble_hours
 from core.fleet.open_days import OpenDays
-from core.fleet.settings import EngineSettings
 from core.fleet.store import Store
 from core.fleet.windowing import HOUR, Records
 from core.meters.clock import format_instant, locate
@@ -29,13 +28,13 @@ REASONS = tuple(reason for reason, _ in _FAULTS.values())
 
 
 def take_in(
-    readings: Readings, table: OpenDays, store: Store, settings: EngineSettings
+    readings: Readings, table: OpenDays, store: Store, timezone: str, history_days: int
 ) -> tuple[Records, Ints, list[Rejection]]:
     """The readings as chained hours, the chains' heads, and what could not be made into hours."""
     rows = table.rows(readings.meters)
     table.changed[rows] = table.heard[rows] = True
     hours = _as_records(readings, rows, table)
-    default_zone = table.zone_number(settings.timezone)
+    default_zone = table.zone_number(timezone)
     rejections: list[Rejection] = []
 
     is_part = (readings.minutes != 60) | (readings.flags & NEEDS_ASSEMBLY != 0)
@@ -46,7 +45,7 @@ def take_in(
         parts = np.flatnonzero(is_part)
         zones = [table.zones[zone] for zone in hours["zone"][parts].tolist()]
         whole, refused = assemble_hours(
-            replace(readings.take(parts), origin=parts), zones, store, settings.history_days
+            replace(readings.take(parts), origin=parts), zones, store, history_days
         )
         rejections = [replace(r, origin=int(readings.origin[r.origin])) for r in refused]
         made = _as_records(whole, rows[whole.origin], table)

@@ -5,57 +5,53 @@ import numpy as np
 from core.arrays import NO_SHAPE, Codes, Flags, Floats, Ints, Mask
 from core.fleet.histories import Histories
 from core.fleet.history_records import UNENCODED, RecordSizes
-from core.fleet.scoring import baseline_errors, score_newest
+from core.fleet.scoring import recent_errors
 from core.fleet.settings import EngineSettings
 from core.forecast.interface import Windows
 from core.forecast.methods import make_forecaster
 from core.forecast.model import Model
+from core.forecast.weather_correction import correct_for_weather
 from core.meters.calendar import rest_days
 from core.meters.clock import clock_changes
 from core.meters.days import FILLED, UNUSABLE, WHOLE, model_windows
-from core.meters.results import Scores
-from core.response.events import EventDays
+from core.meters.master_data import MasterData
+from core.meters.outliers import without
+from core.meters.weather import TEMPERATURE, Weather
 
 SHORT_HISTORY_DAYS = 7
-
-
-def event_days(homes: Histories, called: EventDays) -> Mask:
-    """Homes x days: which days of each window were event days."""
-    marks = np.zeros((len(homes), homes.days), np.bool_)
-    for day, meters in called.items():
-        index = day - homes.first_day
-        for home in np.flatnonzero((index >= 0) & (index < homes.days)).tolist():
-            if homes.meters[home] in meters:
-                marks[home, index[home]] = True
-    return marks
+OUTLIER_WARNING_DAYS = 7
 
 
 class Issuer:
-    """Forecasts with one model. Nothing but a home's window and the calendar goes in."""
+    """Forecasts with one model, from nothing but a home's window, the calendar and the weather."""
 
-    def __init__(self, settings: EngineSettings, model: Model | None) -> None:
-        self._settings, self._model = settings, model
+    def __init__(
+        self, settings: EngineSettings, model: Model | None, master: MasterData, weather: Weather
+    ) -> None:
+        self._settings, self._model, self._master, self._weather = settings, model, master, weather
         self._model_id = model.model_id.encode() if model else b""
         self._forecaster = make_forecaster(settings.method, model)
         periods = len(model.codebook.prototypes) if model else 0
         self.sizes = RecordSizes(settings.history_days, settings.horizon_days, periods)
 
-    def issue(self, homes: Histories, called: EventDays, due: Mask | None = None) -> Scores | None:
-        """Replace the standing forecasts; first score those `due`, which were for the last day."""
+    def model_days(self, homes: Histories) -> tuple[Floats, Flags]:
+        """The windows as forecasters see them: no outliers, no event days, small holes filled."""
+        stored = without(homes["kwh"], homes["outliers"])
+        if homes["called"].any():
+            stored = np.where(homes["called"][:, :, None], np.float32(np.nan), stored)
         calendars, calendar_of = homes.by_calendar()
-        load, state = self._model_days(homes, called, calendars, calendar_of)
-        codes = self._encode(homes, load, state)
-        baseline, homes["recent_error"][:] = baseline_errors(load)
-        scores = None
-        if due is not None:
-            forecast = homes["expected"][:, 0], homes["quantiles"][:, 0]
-            whole = due & (state[:, -1] == WHOLE)
-            scores = score_newest(homes.last_day, load[:, -1], *forecast, baseline, whole)
+        changes = [clock_changes(z, last - homes.days + 1, homes.days) for z, last in calendars]
+        return model_windows(stored, np.stack(changes), calendar_of)
 
+    def issue(self, homes: Histories, load: Floats, state: Flags) -> None:
+        """Replace the standing forecasts, given `model_days`."""
+        calendars, calendar_of = homes.by_calendar()
+        codes = self._encode(homes, load, state)
+        homes["recent_error"][:] = recent_errors(load)
         known = (state != UNUSABLE).any(1)
         homes["issued_days"][:] = np.where(known, self.sizes.horizon, 0)
         if not known.any():
-            return scores
+            return
         chosen = slice(None) if known.all() else known
         span, region = homes.days + self.sizes.horizon, self._settings.holidays
         rest = np.stack([rest_days(last - homes.days + 1, span, region) for _, last in calendars])
@@ -63,6 +59,11 @@ class Issuer:
             load[chosen], codes[chosen], homes.last_day[chosen], rest[calendar_of[chosen]]
         )
         curves = self._forecaster.forecast(windows)
+        no_weather = np.zeros(len(homes), np.bool_)
+        if self._weather:
+            weather, place_of = self._weather_of(homes, calendars, calendar_of)
+            curves = correct_for_weather(curves, windows, weather, place_of[chosen])
+            no_weather[:] = np.isnan(weather[place_of, homes.days :, TEMPERATURE]).any((1, 2))
         periods = curves.clusters.shape[2]
         homes["expected"][chosen], homes["quantiles"][chosen] = curves.kwh, curves.quantiles
         homes["shape"][chosen], homes["issued_periods"][:] = curves.shape_kwh, periods
@@ -71,26 +72,26 @@ class Issuer:
         homes["method"][:], homes["model_id"][:] = self._forecaster.method, self._model_id
         age = np.argmax(state[:, ::-1] != UNUSABLE, axis=1)
         homes["data_through"][:] = homes.last_day - age
-        homes["warnings"][:] = _warnings(load, state, age)
-        return scores
+        homes["warnings"][:] = _warnings(homes, load, state, age, no_weather)
 
-    def codes(self, homes: Histories, called: EventDays) -> Codes:
+    def codes(self, homes: Histories) -> Codes:
         """The codes that a forecast made now would count."""
-        return self._encode(homes, *self._model_days(homes, called, *homes.by_calendar()))
+        return self._encode(homes, *self.model_days(homes))
 
-    def _model_days(
-        self,
-        homes: Histories,
-        called: EventDays,
-        calendars: list[tuple[str, int]],
-        calendar_of: Ints,
-    ) -> tuple[Floats, Flags]:
-        stored = homes["kwh"]
-        homes["called"][:] = event_days(homes, called)
-        if homes["called"].any():
-            stored = np.where(homes["called"][:, :, None], np.float32(np.nan), stored)
-        changes = [clock_changes(z, last - homes.days + 1, homes.days) for z, last in calendars]
-        return model_windows(stored, np.stack(changes), calendar_of)
+    def _weather_of(
+        self, homes: Histories, calendars: list[tuple[str, int]], calendar_of: Ints
+    ) -> tuple[Floats, Ints]:
+        """The weather over window and horizon at each distinct place, and each home's place."""
+        numbers: dict[tuple[str, int], int] = {}
+        locations = (self._master.get(meter).location for meter in homes.meters)
+        places = zip(locations, calendar_of.tolist(), strict=True)
+        place_of = np.array([numbers.setdefault(place, len(numbers)) for place in places])
+        runs, span = [], homes.days + self.sizes.horizon
+        for location, calendar in numbers:
+            zone, last = calendars[calendar]
+            first = last - homes.days + 1
+            runs.append(self._weather.days(location, zone, first, span, last, hindsight=True))
+        return np.stack(runs), place_of
 
     def _encode(self, homes: Histories, load: Floats, state: Flags) -> Codes:
         """Encode only what is new: the window of codes is the home's Markov counts."""
@@ -103,14 +104,19 @@ class Issuer:
         due = (state == FILLED) | ((state == WHOLE) & (codes[:, :, 0] == UNENCODED))
         if due.any():
             codes[due] = self._model.codebook.encode(load[due])
-        return np.where((state == UNUSABLE)[:, :, None], np.int16(NO_SHAPE), codes)
+        current = np.where((state == UNUSABLE)[:, :, None], np.int16(NO_SHAPE), codes)
+        codes[state == FILLED] = UNENCODED  # Its hole may be an outlier that later proves real.
+        return current
 
 
-def _warnings(load: Floats, state: Flags, age: Ints) -> Flags:
-    """Bits in the order of `results.WARNINGS`. `age` points at each home's newest usable day."""
+def _warnings(homes: Histories, load: Floats, state: Flags, age: Ints, no_weather: Mask) -> Flags:
+    """Bits in the order of `results.WARNINGS`. `age` is that of each home's newest usable day."""
     newest = np.arange(len(load)), state.shape[1] - 1 - age
     short_history = (state != UNUSABLE).sum(1) < SHORT_HISTORY_DAYS
     filled_hours = state[newest] == FILLED
     flat_meter = np.ptp(load[newest], axis=1) == 0
-    raised = np.stack([short_history, filled_hours, age > 0, flat_meter], axis=1)
+    outlier = homes["outliers"][:, -OUTLIER_WARNING_DAYS:].any(1)
+    raised = np.stack(
+        [short_history, filled_hours, age > 0, flat_meter, outlier, no_weather], axis=1
+    )
     return np.packbits(raised, axis=1, bitorder="little")[:, 0]

@@ -12,11 +12,13 @@ import orjson
 from numpy.lib.recfunctions import repack_fields
 
 from core.arrays import Ints
+from core.fleet.histories import Histories
+from core.fleet.history_records import RecordSizes
 from core.fleet.store import Store, check_format
 from core.fleet.windowing import END, HOME, NEVER, NO_ZONE, Records
 
 PAGE_PREFIX = b"o"
-PAGE_FORMAT = 1
+PAGE_FORMAT = 2
 PAGE_HOMES = 1024
 """With the longest ids and fullest days, a page still fits a 1 MB Kafka message."""
 
@@ -24,6 +26,7 @@ _HEADER = struct.Struct("<BI")
 _FIXED_FIELDS = list(HOME.names or ())[:-1]
 """All that comes before `kwh`."""
 _FIXED = repack_fields(HOME[_FIXED_FIELDS])
+_FIXED_OF_FORMAT = {1: repack_fields(HOME[[*_FIXED_FIELDS[:-4], "estimated"]]), 2: _FIXED}
 _NO_PAGE = -1
 
 _NEW_HOME = np.zeros((), HOME)
@@ -46,6 +49,7 @@ class OpenDays:
         self.scratch = np.empty(0, np.int64)
         self._page_of = np.empty(0, np.int64)
         self._page_sizes: dict[int, int] = {}
+        self._free: list[int] = []
         self._restore()
 
     def rows(self, meters: list[str]) -> Ints:
@@ -55,10 +59,15 @@ class OpenDays:
         except KeyError:
             for meter in meters:
                 if meter not in self.row_of:
-                    self.row_of[meter] = len(self.meters)
-                    self.meters.append(meter)
+                    row = self.row_of[meter] = self._free.pop() if self._free else len(self.meters)
+                    self.meters[row : row + 1] = [meter]
             self._make_room()
             return self.rows(meters)
+
+    def histories(self, rows: Ints, sizes: RecordSizes) -> Histories:
+        meters = [self.meters[row] for row in rows.tolist()]
+        zones = [self.zones[zone] for zone in self.homes["zone"][rows].tolist()]
+        return Histories.load(self._store, sizes, meters, zones, self.homes["closed_through"][rows])
 
     def zone_number(self, zone: str) -> int:
         if zone not in self.zones:
@@ -69,6 +78,7 @@ class OpenDays:
         row = self.row_of.pop(meter, None)
         if row is not None:
             self.meters[row], self.homes[row] = "", _NEW_HOME
+            self._free.append(row)
             # Any page may hold an outdated copy of the home, so all are written afresh.
             self.changed[:] = True
 
@@ -119,11 +129,11 @@ class OpenDays:
             at = _HEADER.size + _HEADER.unpack_from(page)[1]
             meters, zones = orjson.loads(page[_HEADER.size : at])
             homes = np.full(len(meters), _NEW_HOME)
-            fixed = np.frombuffer(page, _FIXED, len(meters), at)
+            fixed = np.frombuffer(page, _FIXED_OF_FORMAT[page[0]], len(meters), at)
             cells = homes["kwh"].size
             bits = np.frombuffer(page, np.uint8, (cells + 7) // 8, at + fixed.nbytes)
             present = np.unpackbits(bits, count=cells).view(np.bool_).reshape(homes["kwh"].shape)
-            homes[_FIXED_FIELDS] = fixed
+            homes[list(fixed.dtype.names or ())] = fixed
             homes["kwh"][present] = np.frombuffer(page, "<f4", offset=at + fixed.nbytes + len(bits))
             homes["zone"] = np.array([self.zone_number(zone) for zone in zones])[homes["zone"]]
             rows, number = self.rows(meters), int.from_bytes(key[len(PAGE_PREFIX) :])

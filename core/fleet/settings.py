@@ -22,11 +22,15 @@ class EngineSettings:
     """The region whose public holidays count as weekend days, such as `GB-ENG`."""
     grace_hours: int = 3
     """How far past midnight a day with holes waits for them."""
+    max_kw: float | None = None
+    """An hour above this, in import or export, is an outlier, unless its meter has a rating."""
 
     def __post_init__(self) -> None:
         find_zone(self.timezone)
         if self.holidays:
             public_holidays(self.holidays)
+        if self.max_kw is not None and not self.max_kw > 0:
+            raise InputError(f"max_kw must be above 0, not {self.max_kw}")
         for name, (least, most) in LIMITS.items():
             if not least <= getattr(self, name) <= most:
                 raise InputError(f"{name} must be {least} to {most}, not {getattr(self, name)}")

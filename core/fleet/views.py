@@ -63,6 +63,7 @@ def closed_days(homes: Histories, chosen: Mask) -> list[ClosedDays]:
                 day=day,
                 kwh=homes["kwh"][cells].take(slots, -1),
                 estimated=homes["estimated"][cells][:, None] >> slots & 1 == 1,
+                outliers=homes["outliers"][cells][:, None] >> slots & 1 == 1,
             )
         )
     return batches

@@ -32,6 +32,10 @@ HOME = np.dtype(
         ("held_flags", "u1"),
         ("held_start", "<i8"),
         ("held_kwh", "<f4"),
+        # How the standing forecasts count in groups' sums: see `contributions`.
+        ("membership", "<i4"),
+        ("counted_days", "u1"),
+        ("was_counted", "?"),
         # The two days after closed_through. The grace time keeps a third from opening.
         ("estimated", "<u4", 2),
         ("kwh", "<f4", (2, SLOTS)),
@@ -97,14 +101,15 @@ def inherit_zones(homes: Records, hours: Records, heads: Ints, default_zone: int
 @kernel
 def fill_days(
     homes: Records, hours: Records, cursors: Ints, history_days: int, grace_hours: int
-) -> tuple[Flags, Ints, Ints]:
+) -> tuple[Flags, Ints, Ints, Ints]:
     """Advance each cursor along its chain.
 
-    Returns what each chain needs, its argument (a day to close through, or a zone), and the late
-    hours as pairs of chain and hour.
+    Returns each chain's action; its argument (a day to close through, or a zone); for a close, the
+    day that the home has reached; and the late hours as pairs of chain and hour.
     """
     actions = np.zeros(len(cursors), np.uint8)
     arguments = np.zeros(len(cursors), np.int64)
+    today = np.zeros(len(cursors), np.int64)
     late = [(0, 0)][:0]
     for chain in range(len(cursors)):
         i, action = cursors[chain], NOTHING
@@ -141,6 +146,7 @@ def fill_days(
                         CLOSE,
                         home.closed_through + 1 if is_open else overdue,
                     )
+                    today[chain] = hour.day
                     break
                 home.closed_through = overdue
             side = hour.day - home.closed_through - 1
@@ -148,20 +154,26 @@ def fill_days(
             _merge(home.kwh[side], home.estimated, side, hour)
             i = hour.next
             if side == 0 and _slots_filled(home.kwh[0]) == hour.slot_mask:
-                action, arguments[chain] = CLOSE, hour.day
+                action, arguments[chain], today[chain] = CLOSE, hour.day, hour.day + 1
                 break
         cursors[chain], actions[chain] = i, action
     pairs = np.empty((len(late), 2), np.int64)
     for k in range(len(late)):
         pairs[k, 0], pairs[k, 1] = late[k]
-    return actions, arguments, pairs
+    return actions, arguments, today, pairs
 
 
 @kernel
 def amend(
-    kwh: Floats, estimated: Records, first_day: Ints, hours: Records, homes: Ints, changed: Mask
+    kwh: Floats,
+    estimated: Records,
+    first_day: Ints,
+    plausible: Floats,
+    hours: Records,
+    homes: Ints,
+    changed: Mask,
 ) -> Ints:
-    """Merge late hours into closed days. Returns each home's changes to days that are learnt."""
+    """Merge late hours into closed days. Returns each home's changes that a forecast can see."""
     revisions = np.zeros(len(kwh), np.int64)
     for k in range(len(hours)):
         home = homes[k]
@@ -170,9 +182,18 @@ def amend(
         present_before = _count_present(kwh[home, day])
         if _merge(kwh[home, day], estimated[home], day, hours[k]):
             changed[home, day] = True
-            if before != kwh[home, day, hours[k].slot]:
-                revisions[home] += max(present_before, _count_present(kwh[home, day])) >= MIN_HOURS
+            after = kwh[home, day, hours[k].slot]
+            is_learnt = max(present_before, _count_present(kwh[home, day])) >= MIN_HOURS
+            may_be_outlier = abs(before) > plausible[home] or abs(after) > plausible[home]
+            revisions[home] += before != after and (is_learnt or may_be_outlier)
     return revisions
+
+
+@kernel
+def merge_day(kwh: Floats, estimated: Records, hours: Records) -> None:
+    """Merge hours into one day, which has a row for each home."""
+    for hour in hours:
+        _merge(kwh[hour.row], estimated, hour.row, hour)
 
 
 @kernel

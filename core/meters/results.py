@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from core.arrays import Codes, Doubles, Flags, Floats, Ints, Mask
 from core.meters.readings import Rejection
 
-WARNINGS = ("short_history", "filled_hours", "stale_data", "flat_meter")
+WARNINGS = ("short_history", "filled_hours", "stale_data", "flat_meter", "outlier", "no_weather")
 """Stable codes; bit i of `Forecasts.warnings` stands for the i-th."""
 
 
@@ -47,11 +49,18 @@ class ClosedDays:
     kwh: Floats
     """Homes x real hours, as read: NaN is a hole."""
     estimated: Mask
+    outliers: Mask | None = None
+    """The hours that are implausible for their home."""
+
+    @property
+    def plausible_kwh(self) -> Floats:
+        """With outliers as holes."""
+        return self.kwh if self.outliers is None else np.where(self.outliers, np.nan, self.kwh)
 
 
 @dataclass(frozen=True)
 class Scores:
-    """How forecasts did on whole days that have just closed: sums over each day's 24 slots."""
+    """How forecasts did on days that have just become whole: sums over each day's 24 slots."""
 
     day: Ints
     load: Doubles
@@ -71,3 +80,5 @@ class Step:
     days: list[ClosedDays] = field(default_factory=list)
     refusals: list[Rejection] = field(default_factory=list)
     scores: Scores | None = None
+    outliers: int = 0
+    """How many hours were newly found implausible."""

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import orjson
 
-from core.arrays import Doubles
+from core.arrays import Doubles, Mask
 from core.errors import InputError
 from core.meters.clock import day_date, day_number, format_instant, local_day
 from core.meters.readings import MAX_KWH
@@ -22,7 +22,7 @@ class Day:
     day: int
     timezone: str
     kwh: Doubles
-    """A value for each real hour; NaN is a hole."""
+    """A value for each real hour; NaN is a hole or an outlier."""
 
 
 def meter_of_key(key: bytes) -> bytes:
@@ -32,9 +32,6 @@ def meter_of_key(key: bytes) -> bytes:
 def encode_days(batch: ClosedDays) -> list[tuple[bytes, bytes]]:
     """A key and a JSON message for each of the batch's meters."""
     when = day_date(batch.day).isoformat()
-    estimated = [b"[]"] * len(batch.meters)
-    for home in np.flatnonzero(batch.estimated.any(1)).tolist():
-        estimated[home] = orjson.dumps(np.flatnonzero(batch.estimated[home]).tolist())
     form = {
         "schema": SCHEMA,
         "meter_id": Texts.of_strings(batch.meters),
@@ -42,10 +39,18 @@ def encode_days(batch: ClosedDays) -> list[tuple[bytes, bytes]]:
         "timezone": batch.timezone,
         "start": format_instant(local_day(batch.timezone, batch.day).starts[0]),
         "kwh": Texts.of_rows(batch.kwh),
-        "estimated": Texts(estimated),
+        "estimated": _positions(batch.estimated),
+        "outliers": [] if batch.outliers is None else _positions(batch.outliers),
     }
     keys = [f"{meter}/{when}".encode() for meter in batch.meters]
     return list(zip(keys, fill(form, len(keys)), strict=True))
+
+
+def _positions(marks: Mask) -> Texts:
+    lists = [b"[]"] * len(marks)
+    for home in np.flatnonzero(marks.any(1)).tolist():
+        lists[home] = orjson.dumps(np.flatnonzero(marks[home]).tolist())
+    return Texts(lists)
 
 
 def decode_day(value: bytes) -> Day:
@@ -57,6 +62,7 @@ def decode_day(value: bytes) -> Day:
         kwh = np.array(message["kwh"], np.float64)
         if kwh.shape != (len(local_day(zone, day).starts),) or (np.abs(kwh) > 24 * MAX_KWH).any():
             raise InputError("kwh is not a load for each hour of that day")
+        kwh[np.array(message.get("outliers", ()), np.int64)] = np.nan
         return Day(str(message["meter_id"]), day, zone, kwh)
-    except (ValueError, KeyError, TypeError, OverflowError) as error:
+    except (ValueError, LookupError, TypeError, OverflowError) as error:
         raise InputError(f"not a day: {error}") from None

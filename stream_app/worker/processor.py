@@ -65,10 +65,15 @@ class Processor:
         self._take_readings(records.take(slice(first, None)))
 
     def forget(self, meter: str) -> None:
-        self.engine.forget(meter)
-        if self._summary:
-            self._summary.forget(meter)
+        self._erase(meter)
         self.outbox.forgotten += 1
+
+    def retire_silent(self, now: float, days: int) -> int:
+        """Erase the state of meters that have been silent for so many days. Returns how many."""
+        meters = self.engine.silent_meters(now, days)
+        for meter in meters:
+            self._erase(meter)
+        return len(meters)
 
     def publish(self, steps: Iterable[Step]) -> list[Rejection]:
         """Run the engine's steps into the outbox; returns what they refused."""
@@ -84,6 +89,7 @@ class Processor:
             for days in step.days:
                 self._send(self._topics.days, days.meters, encode_days(days))
                 outbox.days += len(days.meters)
+            outbox.outliers += step.outliers
             if step.scores is not None:
                 outbox.scores.append(step.scores)
             if self._summary:
@@ -104,6 +110,11 @@ class Processor:
         self.engine.flush()
         outbox, self.outbox = self.outbox, Outbox()
         return outbox
+
+    def _erase(self, meter: str) -> None:
+        self.engine.forget(meter)
+        if self._summary:
+            self._summary.forget(meter)
 
     def _take_readings(self, records: RecordColumns) -> None:
         if not records:

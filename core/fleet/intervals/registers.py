@@ -64,10 +64,14 @@ def _sound_reads(reads: Sequence[Read]) -> Sequence[int]:
                 break
             after += 1
     kept = [position for position in range(len(reads)) if position not in dips]
-    spikes = {
-        middle
-        for before, middle, after in zip(kept, kept[1:], kept[2:], strict=False)
-        if 0 < reads[before][2] <= reads[after][2] < reads[middle][2]
-        and reads[after][0] - reads[before][0] <= MAX_BRIDGE
-    }
+    spikes: set[int] = set()
+    for after, position in enumerate(kept):
+        end, _, level = reads[position]
+        for before in range(after - 1, -1, -1):
+            start, _, total = reads[kept[before]]
+            if end - start > MAX_BRIDGE or total <= 0:
+                break
+            if total <= level:
+                spikes.update(kept[before + 1 : after])
+                break
     return [position for position in kept if position not in spikes]

@@ -30,6 +30,13 @@ method_option = click.option(
     help="How to forecast. With no model, forecasts are the home's own recent profile.",
 )
 
+max_kw_option = click.option(
+    "--max-kw",
+    type=click.FloatRange(0, min_open=True),
+    help="Treat an hour above this, in import or export, as an outlier. "
+    "A meter's own rating in the master data outranks it.",
+)
+
 engine_options = option_group(
     "settings",
     _settings,
@@ -53,6 +60,7 @@ engine_options = option_group(
         default=_DEFAULTS.grace_hours,
         help="How far past its end a day with holes waits before it closes.",
     ),
+    max_kw_option,
 )
 
 model_option = option_group(

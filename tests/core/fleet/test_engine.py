@@ -318,3 +318,18 @@ def test_warning_bits_name_their_codes():
 def test_bad_settings_are_refused_with_the_valid_ones(setting, cause):
     with pytest.raises(InputError, match=cause):
         Engine(EngineSettings(**setting))
+
+
+def test_long_silent_meters_can_be_retired_and_their_rows_serve_new_ones():
+    store, now = MemoryStore(), (MONDAY + 40) * 86_400
+    engine = Engine(store=store)
+    run(engine, days_of(MONDAY, 3, meter="gone"), days_of(MONDAY, 39, meter="here"))
+    assert engine.silent_meters(now, 30) == []  # It may be replaying old readings.
+    engine.find_silent(now)
+    assert engine.silent_meters(now, 30) == ["gone"]
+    engine.forget("gone")
+    run(engine, day_of(MONDAY + 39, 2, meter="new"))
+    engine.flush()
+    reopened = Engine(store=store)
+    assert sorted(reopened.meters()) == ["here", "new"]
+    assert np.nansum(reopened.history("new").kwh) == 48
