@@ -16,6 +16,7 @@ from core.meters.readings import (
     ESTIMATED,
     EXPORT,
     IMPORT,
+    MAX_KWH,
     REGISTER,
     Readings,
     Rejection,
@@ -31,6 +32,7 @@ from stream_app.messages.readings.fields import (
     parse_stamp,
     quoted,
 )
+from stream_app.messages.readings.head_end import REQUIRED, HeadEnd
 from stream_app.messages.readings.iec import add_meter_readings, is_meter_readings
 from stream_app.messages.readings.rows import (
     TIMING_SHIFT,
@@ -55,12 +57,11 @@ MAX_READINGS_PER_MESSAGE = 120_000
 """More than a year of five-minute intervals."""
 MAX_SECONDS_AHEAD = 2 * 86_400
 
-_REQUIRED = ("meter_id", "timestamp", "kwh")
 _QUALITIES = {"actual": 0, "estimated": ESTIMATED}
 _CACHED_TIMINGS = 50_000
 _DATE_LENGTH = len("2013-01-01")
-_CACHED_MOULDS, _MOULD_BYTES = 4096, 1024
-_MOULD_USES = 4
+_CACHED_TEMPLATES, _TEMPLATE_BYTES = 4096, 1024
+_TEMPLATE_USES = 4
 """Trying a template takes two parses, which fewer messages would not repay."""
 
 Numbered = Iterable[tuple[int, bytes | None]]
@@ -74,22 +75,24 @@ class ReadingParser:
         timezone: str = "UTC",
         *,
         reading_types: Mapping[str, ReadingType | None] | None = None,
+        head_end: HeadEnd | None = None,
         max_bytes: int = MAX_MESSAGE_BYTES,
         max_readings: float = MAX_READINGS_PER_MESSAGE,
     ) -> None:
         self._timezone = find_zone(timezone).key
         self._reading_types = reading_types or {}
+        self._head_end, self._names = head_end, head_end or HeadEnd()
         self._max_bytes, self._max_readings = max_bytes, max_readings
         # A fleet's readings differ in meter and value, and share all their other fields.
         self._timings: dict[Any, tuple[int, str | None]] = {}
-        self._try_template = lru_cache(_CACHED_MOULDS)(self._read_template)
+        self._try_template = lru_cache(_CACHED_TEMPLATES)(self._read_template)
 
     def parse(
         self, values: Sequence[bytes | None] | Spans, now: float
     ) -> tuple[Readings, list[Rejection]]:
         """The readings of `values`, and a rejection for each bad one. No bytes make it raise."""
         latest_start = int(min(now + MAX_SECONDS_AHEAD, LAST_INSTANT))
-        if len(values) < _MOULD_USES:
+        if len(values) < _TEMPLATE_USES:
             return self._parse_each(((r, values[r]) for r in range(len(values))), latest_start)
         spans = values if isinstance(values, Spans) else Spans.of(values)
         matched = self._parse_by_templates(spans, latest_start)
@@ -104,34 +107,42 @@ class ReadingParser:
 
     def _parse_by_templates(self, values: Spans, latest_start: int) -> Readings:
         """The ordinary messages: sound single readings, of a form that several share."""
-        matches = match_templates(values, min(self._max_bytes, _MOULD_BYTES))
+        keys = self._names.key("meter_id"), self._names.key("kwh")
+        matches = match_templates(values, min(self._max_bytes, _TEMPLATE_BYTES), *keys)
         uses = np.bincount(matches.template_of - NO_TEMPLATE)[1:]
         # The last place stands for NO_TEMPLATE.
         timings, zones = np.full(len(uses) + 1, -1), np.full(len(uses) + 1, None)
-        for number in np.flatnonzero(uses >= _MOULD_USES).tolist():
-            timings[number], zones[number] = self._try_template(matches.template(number))
+        scales = np.ones(len(uses) + 1)
+        for number in np.flatnonzero(uses >= _TEMPLATE_USES).tolist():
+            timings[number], zones[number], scales[number] = self._try_template(
+                matches.template(number)
+            )
         timing = timings[matches.template_of]
         chosen = (timing >= 0) & (timing >> TIMING_SHIFT <= latest_start)
+        kwh = matches.kwh
+        if self._head_end:
+            kwh = kwh * scales[matches.template_of]
+            chosen &= np.abs(kwh) <= MAX_KWH
         return unpack_rows(
             matches.meters(chosen),
             timing[chosen],
-            matches.kwh[chosen],
+            kwh[chosen],
             zones[matches.template_of[chosen]].tolist()
             if any(zones)
             else [None] * int(chosen.sum()),
             np.flatnonzero(chosen),
         )
 
-    def _read_template(self, template: bytes) -> tuple[int, str | None]:
-        """Its timing and zone, if what is put in its gaps comes out as its one reading; else -1."""
+    def _read_template(self, template: bytes) -> tuple[int, str | None, float]:
+        """Its timing, zone and kWh a unit, if what fills its gaps is its one reading; else -1."""
         probes = [
             template.replace(METER_MARK, meter).replace(KWH_MARK, kwh)
             for meter, kwh in ((b"a", b"1"), (b"b", b"2"))
         ]
         rows = self._read_each(enumerate(probes), LAST_INSTANT)
-        if rows.refusals or (rows.meters, rows.kwh) != (["a", "b"], [1, 2]):
-            return -1, None
-        return rows.timings[0], rows.zones[0]
+        if rows.refusals or rows.meters != ["a", "b"] or not 0 < 2 * rows.kwh[0] == rows.kwh[1]:
+            return -1, None, 1.0
+        return rows.timings[0], rows.zones[0], rows.kwh[0]
 
     def _parse_each(self, values: Numbered, latest_start: int) -> tuple[Readings, list[Rejection]]:
         rows = self._read_each(values, latest_start)
@@ -184,16 +195,23 @@ class ReadingParser:
     def _add_item(self, item: Any, rows: ReadingRows, place: str) -> None:
         if not isinstance(item, dict):
             raise BadReading("not_a_reading", "a reading must be a JSON object")
+        head_end = self._head_end
+        if head_end and (translated := head_end.translate(item)):
+            item = translated
+        else:
+            head_end = None
         try:
             meter, stamp, kwh = item["meter_id"], item["timestamp"], item["kwh"]
         except KeyError:
             if "meter_id" not in item and is_meter_readings(item):
                 add_meter_readings(item, rows, self._timezone, self._reading_types)
                 return
-            missing = ", ".join(name for name in _REQUIRED if name not in item)
+            missing = ", ".join(self._names.lacking(item))
             raise BadReading("missing_field", f"the reading lacks {missing}") from None
         meter = check_meter_id(meter)
-        timing, zone = self._timing(item)
+        timing, zone = self._timing(item, head_end is not None and head_end.stamped_at_end)
+        if head_end:
+            kwh = head_end.in_kwh(kwh, timing >> 8 & 0xFF, bool(timing & REGISTER))
         if isinstance(kwh, list):
             self._add_run(meter, timing, kwh, zone, rows, place)
             return
@@ -218,10 +236,10 @@ class ReadingParser:
             except BadReading as fault:
                 rows.refuse(fault, f"{place}kwh[{position}]: ")
 
-    def _timing(self, item: dict[str, Any]) -> tuple[int, str | None]:
+    def _timing(self, item: dict[str, Any], at_end: bool) -> tuple[int, str | None]:
         """Everything about a reading but its meter and value."""
         stamp = item["timestamp"]
-        key = stamp if len(item) == len(_REQUIRED) else _timing_key(item)
+        key = stamp if len(item) == len(REQUIRED) else (at_end, _timing_key(item))
         try:
             return self._timings[key]
         except (KeyError, TypeError):
@@ -232,7 +250,10 @@ class ReadingParser:
             raise BadReading("bad_interval", f"interval_minutes must be one of {INTERVALS}")
         if register not in (None, True, False):
             raise BadReading("bad_value", "register must be true or false")
-        start, flags = parse_stamp(stamp, zone or self._timezone)
+        at_end = at_end and not register
+        start, flags = parse_stamp(stamp, zone or self._timezone, ends_interval=at_end)
+        if at_end and (start := start - 60 * int(minutes)) < 0:
+            raise BadReading("bad_timestamp", "the interval began before 1970")
         flags |= _choose(quality, _QUALITIES, "quality", "bad_quality")
         flags |= _choose(direction, DIRECTIONS, "direction", "bad_direction")
         timing = pack_timing(start, int(minutes or 60), flags | (REGISTER if register else 0))

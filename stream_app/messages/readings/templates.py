@@ -18,7 +18,6 @@ METER_MARK, KWH_MARK = b"\x01", b"\x02"
 NO_TEMPLATE = -1
 
 _METER_GAP, _KWH_GAP = METER_MARK + KWH_MARK
-_METER_KEY, _KWH_KEY = (np.frombuffer(key, np.uint8) for key in (b'"meter_id"', b'"kwh"'))
 _QUOTE, _BACKSLASH, _SPACE, _TILDE, _COLON, _MINUS, _POINT, _ZERO, _COMMA, _BRACE = b'"\\ ~:-.0,}'
 _EXACT_DIGITS = 15
 """Such an integer and its power of ten are exact as doubles, so their quotient rounds rightly."""
@@ -44,14 +43,19 @@ class Matches:
         return meters if chosen.all() else [meters[row] for row in np.flatnonzero(chosen).tolist()]
 
 
-def match_templates(values: Spans, max_bytes: int) -> Matches:
+def match_templates(
+    values: Spans, max_bytes: int, meter_key: bytes = b'"meter_id"', kwh_key: bytes = b'"kwh"'
+) -> Matches:
     """A message longer than `max_bytes` gets no template."""
     sizes = np.where(values.sizes <= max_bytes, np.maximum(values.sizes, 0), 0)
-    return Matches(*_match(np.frombuffer(values.buffer, np.uint8), values.starts, sizes))
+    keys = np.frombuffer(meter_key, np.uint8), np.frombuffer(kwh_key, np.uint8)
+    return Matches(*_match(np.frombuffer(values.buffer, np.uint8), values.starts, sizes, *keys))
 
 
 @kernel
-def _match(text: Flags, firsts: Ints, sizes: Ints) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
+def _match(
+    text: Flags, firsts: Ints, sizes: Ints, meter_key: Flags, kwh_key: Flags
+) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
     template_of, kwh = np.full(len(sizes), NO_TEMPLATE), np.zeros(len(sizes))
     meters, templates = (
         np.empty(sizes.sum() + len(sizes), np.uint8),
@@ -71,7 +75,7 @@ def _match(text: Flags, firsts: Ints, sizes: Ints) -> tuple[Ints, Doubles, Flags
         if not meter_end:
             template = templates[starts[count] :]
             meter_start, meter_end, kwh[row], length, checksum = _take_template(
-                text, first, end, template
+                text, first, end, template, meter_key, kwh_key
             )
             if meter_end:
                 # A clash of hashes only costs the earlier template its place in the table.
@@ -116,13 +120,13 @@ def _fit(
 
 @kernel
 def _take_template(
-    text: Flags, at: int, end: int, template: Flags
+    text: Flags, at: int, end: int, template: Flags, meter_key: Flags, kwh_key: Flags
 ) -> tuple[int, int, float, int, int]:
     """Write the text's template. Returns as `_fit` does, and then its length and hash."""
-    meter_start = _after_key(text, at, end, _METER_KEY) + 1
+    meter_start = _after_key(text, at, end, meter_key) + 1
     is_quoted = meter_start < end and text[meter_start - 1] == _QUOTE
     meter_end = _meter_end(text, meter_start, end) if is_quoted else 0
-    kwh_start = _after_key(text, at, end, _KWH_KEY) if meter_end else end
+    kwh_start = _after_key(text, at, end, kwh_key) if meter_end else end
     kwh_end, kwh = _number_end(text, kwh_start, end)
     length = checksum = 0
     while at < end and kwh_end:
