@@ -16,6 +16,12 @@ from stream_app.cli.console import open_output, out_option, progress_bars
 from stream_app.cli.options.settings import command
 from stream_app.cli.options.types import seed_option, timezone_option
 from stream_app.local import simulator
+from stream_app.local.simulated_inputs import (
+    simulated_master_data,
+    simulated_weather,
+    write_feeders,
+    write_limits,
+)
 
 
 @command("simulate")
@@ -37,8 +43,19 @@ from stream_app.local import simulator
 @seed_option
 @timezone_option
 @out_option
+@click.option(
+    "--inputs-out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="A folder for the simulated fleet's weather.csv, master-data.csv and limits.csv.",
+)
 def simulate(
-    homes: int, days: int, first_day: datetime | None, seed: int, timezone: str, out: Path | None
+    homes: int,
+    days: int,
+    first_day: datetime | None,
+    seed: int,
+    timezone: str,
+    out: Path | None,
+    inputs_out: Path | None,
 ) -> None:
     """Write a simulated fleet's hourly readings as CSV, gzipped if --out ends in .gz.
 
@@ -55,6 +72,21 @@ def simulate(
             file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
         progress = stack.enter_context(progress_bars())
         simulator.write_csv(_reported(batches, homes * days * HOURS, progress), file)
+        if inputs_out:
+            _write_inputs(inputs_out, homes, simulator.simulated_days(days, first), seed, timezone)
+
+
+def _write_inputs(folder: Path, homes: int, days: range, seed: int, timezone: str) -> None:
+    from stream_app.files.auxiliary.weather import write_weather  # Late: it loads polars.
+
+    folder.mkdir(parents=True, exist_ok=True)
+    master = simulated_master_data(homes, days, seed)
+    with open_output(folder / "weather.csv") as file:
+        write_weather(simulated_weather(days, seed, timezone), file)
+    with open_output(folder / "master-data.csv") as file:
+        write_feeders(master, file)
+    with open_output(folder / "limits.csv") as file:
+        write_limits(master, file)
 
 
 def _reported(batches: Iterator[Readings], rows: int, progress: Progress) -> Iterator[Readings]:

@@ -1,10 +1,11 @@
 """Simulated homes: a base load, appliance habits that drift in time, heating and sunshine."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from core.arrays import HOURS, Doubles
+from core.arrays import HOURS, Doubles, Ints, Mask
 from core.meters.calendar import rest_days
 from core.meters.clock import day_date
 
@@ -42,9 +43,39 @@ SOLAR_OWNERS = 0.15
 HEAT_PUMP_OWNERS = 0.15
 WEEKS_AWAY = 0.03
 
-_TRAITS, _HABITS, _WEATHER, _AWAY, _NOISE, _USES = range(6)
+ENROLLED = 0.7
+FEEDER_HOMES = 25
+"""On average."""
+
+_TRAITS, _HABITS, _WEATHER, _AWAY, _NOISE, _USES, _CONTRACTS = range(7)
+_NO_HEATING_ABOVE_C, _FULL_HEATING_DEGREES = 15.5, 15.0
 _HOUR = np.arange(HOURS, dtype=np.float64)
 _LONGEST_DAY_OF_YEAR = 172
+
+
+@dataclass(frozen=True)
+class SimulatedWeather:
+    """One day's weather, which every home shares."""
+
+    cold: float
+    """The share of full heating that the day calls for. Negative on a warm day."""
+    sunshine: Doubles
+    """By clock hour, in kW/m²."""
+
+    @classmethod
+    def on(cls, day: int, seed: int) -> Self:
+        date = day_date(day)
+        summer = np.cos(2 * np.pi * (date.timetuple().tm_yday - _LONGEST_DAY_OF_YEAR) / 365)
+        chill, clear_sky = np.random.default_rng([seed, _WEATHER, date.toordinal()]).random(2)
+        sun = np.cos(np.pi * np.minimum(np.abs(_HOUR - 12) / (12 + 4 * summer), 0.5)) ** 2
+        sunshine = sun * (0.55 + 0.25 * summer) * (0.25 + 0.75 * clear_sky)
+        return cls(0.25 - 0.5 * summer + 0.3 * chill, sunshine)
+
+    @property
+    def temperature(self) -> Doubles:
+        """By clock hour, in °C."""
+        mean = _NO_HEATING_ABOVE_C - _FULL_HEATING_DEGREES * self.cold
+        return mean + 3 * np.cos(2 * np.pi * (_HOUR - 15) / HOURS)
 
 
 class SimulatedHomes:
@@ -61,24 +92,29 @@ class SimulatedHomes:
         self._base_kw = 0.05 + 0.2 * base**2
         self._irregularity = 0.5 + 1.2 * regularity
         self._solar_kw = np.where(solar < SOLAR_OWNERS, 1.5 + 2.5 * solar / SOLAR_OWNERS, 0)
-        self._heating_kw = np.where(heat_pump < HEAT_PUMP_OWNERS, 1.2, 0.08) * self._size
+        self._has_heat_pump = heat_pump < HEAT_PUMP_OWNERS
+        self._heating_kw = np.where(self._has_heat_pump, 1.2, 0.08) * self._size
+
+    def feeders(self) -> Ints:
+        """From 0. Of each four, the first has the heat pumps, and the second the other panels."""
+        street = self._uniform(2, _CONTRACTS)[0]
+        kind = np.searchsorted([0.1, 0.2, 0.6], street)
+        kind = np.where(self._has_heat_pump, 0, np.where(self._solar_kw > 0, 1, kind))
+        return np.arange(self.homes.start, self.homes.stop) // (4 * FEEDER_HOMES) * 4 + kind
+
+    def enrolled(self) -> Mask:
+        return self._uniform(2, _CONTRACTS)[1] < ENROLLED
 
     def day(self, day: int) -> Doubles:
         """Net kWh, homes by clock hours, to the watt-hour."""
-        date = day_date(day)
-        summer = np.cos(2 * np.pi * (date.timetuple().tm_yday - _LONGEST_DAY_OF_YEAR) / 365)
-        chill, clear_sky = np.random.default_rng([self._seed, _WEATHER, date.toordinal()]).random(2)
-        cold = max(0.0, 0.25 - 0.5 * summer + 0.3 * chill)
-        heating = cold * (0.4 + 0.6 * _bump(7, 1.5) + 0.6 * _bump(19, 2.5))
-        sun = np.cos(np.pi * np.minimum(np.abs(_HOUR - 12) / (12 + 4 * summer), 0.5)) ** 2
-        sunshine = sun * (0.55 + 0.25 * summer) * (0.25 + 0.75 * clear_sky)
-
+        date, weather = day_date(day), SimulatedWeather.on(day, self._seed)
+        heating = max(0.0, weather.cold) * (0.4 + 0.6 * _bump(7, 1.5) + 0.6 * _bump(19, 2.5))
         occupied = self._uniform(1, _AWAY, date.toordinal() // 7)[0] >= WEEKS_AWAY
         load = self._appliances(day) + np.outer(self._heating_kw, heating)
         load = load * occupied[:, None] + self._base_kw[:, None]
         load *= 0.85 + 0.3 * self._uniform(HOURS, _NOISE, date.toordinal()).T
         # Adding zero turns -0.0 into 0.0.
-        return (load - np.outer(self._solar_kw, sunshine)).round(3) + 0.0
+        return (load - np.outer(self._solar_kw, weather.sunshine)).round(3) + 0.0
 
     def _appliances(self, day: int) -> Doubles:
         kind = int(rest_days(day, 1)[0])

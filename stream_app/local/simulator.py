@@ -30,21 +30,22 @@ def fleet_runs(homes: int, seed: int = 0) -> list[SimulatedHomes]:
     return [SimulatedHomes(start, min(_RUN_HOMES, homes - start), seed) for start in starts]
 
 
+def simulated_days(days: int, first_day: date | None = None) -> range:
+    first = day_number(first_day) if first_day else day_number(LAST_DAY) - days + 1
+    if not day_number(_EARLIEST) <= first <= day_number(_LATEST) - days + 1:
+        raise InputError(f"the simulated days must lie between {_EARLIEST} and {_LATEST}")
+    return range(first, first + days)
+
+
 def simulate(
     homes: int, days: int, seed: int = 0, first_day: date | None = None, timezone: str = "UTC"
 ) -> Iterator[Readings]:
     """Every hour of `days` local days, in time order and then by meter. No batch spans two days."""
-    first = day_number(first_day) if first_day else day_number(LAST_DAY) - days + 1
+    span = simulated_days(days, first_day)
     if not 1 <= homes <= MAX_HOMES:
         raise InputError(f"the number of homes must be from 1 to {MAX_HOMES:,}")
-    if not day_number(_EARLIEST) <= first <= day_number(_LATEST) - days + 1:
-        raise InputError(f"the simulated days must lie between {_EARLIEST} and {_LATEST}")
     meters, runs = meter_ids(homes), fleet_runs(homes, seed)
-    return (
-        batch
-        for day in range(first, first + days)
-        for batch in _day_readings(meters, runs, day, timezone)
-    )
+    return (batch for day in span for batch in _day_readings(meters, runs, day, timezone))
 
 
 def write_csv(batches: Iterable[Readings], file: BinaryIO) -> None:

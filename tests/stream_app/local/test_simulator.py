@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 from core.meters.readings import Readings
+from core.meters.weather import Weather
 from stream_app.cli.main import main
-from stream_app.local.simulator import simulate
+from stream_app.files.auxiliary.master_data import read_master_tables
+from stream_app.files.auxiliary.weather import read_weather
+from stream_app.local.simulator import simulate, simulated_days
 
 
 def cube(homes, days, **options):
@@ -55,6 +58,34 @@ def test_the_command_writes_the_same_bytes_for_a_seed(tmp_path, capsysbinary):
     assert [float(row[2]) for row in rows] == cube(2, 3).ravel().tolist()
     assert rows[-1][0] == "SIM0000002"
     assert datetime.fromisoformat(rows[-1][1]) == datetime(2024, 9, 30, 23, tzinfo=UTC)
+
+
+def test_the_simulated_weather_drives_the_simulated_feeders(tmp_path):
+    arguments = [
+        "--homes",
+        "100",
+        "--days",
+        "21",
+        "--out",
+        tmp_path / "r",
+        "--inputs-out",
+        tmp_path,
+    ]
+    assert main(["simulate", *map(str, arguments)]) == 0
+    said = []
+    master = read_master_tables(tmp_path / "master-data.csv", tmp_path / "limits.csv", said.append)
+    weather = Weather(read_weather(tmp_path / "weather.csv", "UTC", said.append))
+    assert (len(master), len(master.limits), said) == (100, 4, [])
+    forecast = weather.days("", "UTC", simulated_days(21).start, 22)
+    assert np.isfinite(forecast).all()
+
+    groups, kwh = np.array([record.groups[0] for _, record in master.items()]), cube(100, 21)
+    heated, solar = (kwh[:, :, groups == f"feeder/F{n}"].sum(2) for n in (1, 2))
+    night = np.median(kwh[:, :5, groups == "feeder/F1"].sum(1), axis=1)
+    assert np.corrcoef(night, forecast[:21, 0].mean(1))[0, 1] < -0.5
+    assert np.corrcoef(solar[:, 12], forecast[:21, 1, 12])[0, 1] < -0.5
+    assert heated.max() > master.limits["feeder/F1"]
+    assert solar.max() < master.limits["feeder/F2"]
 
 
 @pytest.mark.parametrize(
