@@ -15,6 +15,8 @@ COMMANDS = {
     "broker": "Run a single-node Apache Kafka on loopback.",
     "worker": "Turn readings on Kafka into forecasts.",
     "replay": "Produce files' readings to Kafka, in time order.",
+    "weather": "Load weather from a file, or fetch it from Open-Meteo.",
+    "master-data": "Load meters' groups, locations and ratings, and groups' limits.",
     "train": "Train a model from files.",
     "recluster": "Train on recent days from Kafka; publish if no worse.",
     "models": "List, publish and roll back models.",
@@ -37,9 +39,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        found: click.Command = getattr(
-            importlib.import_module(f"{__package__}.{cmd_name}"), cmd_name
-        )
+        name = cmd_name.replace("-", "_")
+        found: click.Command = getattr(importlib.import_module(f"{__package__}.{name}"), name)
         return found
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

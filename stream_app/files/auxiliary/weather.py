@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
+import polars as pl
 
 from core.arrays import HOURS, Floats, Ints, Mask
 from core.errors import InputError
-from core.meters.clock import day_date, find_zone, local_day
+from core.meters.clock import day_date, find_zone, format_instant, local_day
 from core.meters.weather import PLAUSIBLE, UNDATED, WeatherRows
 from stream_app.files.auxiliary.named_columns import NamedColumns, TableSource, name_in
 from stream_app.files.table import stamps
@@ -18,6 +20,7 @@ from stream_app.files.table.vocabulary import words
 from stream_app.messages.master_data import check_location
 from stream_app.messages.readings.fields import quoted
 
+CSV_HEADINGS = ("timestamp", "temperature_c", "irradiance_wm2", "location", "issued_at")
 NEAR_SECONDS = 3 * 3600
 MIN_COVERED = 0.9
 """The share of the study's hours that must have a temperature within NEAR_SECONDS."""
@@ -181,3 +184,16 @@ def _date_order(given: list[stamps.Stamp], subject: str) -> str:
     if usual and (order := stamps.order_of_a_run(given, usual)):
         return order
     raise InputError(f"{subject} do not show whether day or month comes first: write YYYY-MM-DD")
+
+
+def write_weather(rows: WeatherRows, file: BinaryIO, *, header: bool = True) -> None:
+    """As CSV, with CSV_HEADINGS."""
+    columns = (
+        [format_instant(instant) for instant in rows.instant.tolist()],
+        rows.temperature,
+        rows.irradiance,
+        [location or None for location in rows.locations],
+        [None if each == UNDATED else format_instant(each) for each in rows.issued.tolist()],
+    )
+    frame = pl.DataFrame(dict(zip(CSV_HEADINGS, columns, strict=True)), nan_to_null=True)
+    file.write(frame.write_csv(include_header=header).encode())
