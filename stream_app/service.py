@@ -17,15 +17,18 @@ from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
 from stream_app.folder_lock import locked_folder
 from stream_app.kafka.aiokafka_internals import new_consumer
+from stream_app.kafka.catalog import TopicSettings
+from stream_app.kafka.checks import check_settings, refuse_data_loss, require_rights
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.partition_count import record_partition_count
-from stream_app.kafka.topics import TopicSettings, create_missing
+from stream_app.kafka.topics import TopicState, connected, create_missing
 from stream_app.messages.readings.parser import ReadingParser
 from stream_app.web.routing import Router
 from stream_app.web.server import serving
 from stream_app.worker.app import build_app
 from stream_app.worker.assignment import Assignment
 from stream_app.worker.broadcasts import Broadcasts
+from stream_app.worker.changelog import STALE_SECONDS
 from stream_app.worker.context import WorkerContext
 from stream_app.worker.metrics import Metrics
 from stream_app.worker.processor import ProcessorConfig
@@ -50,24 +53,43 @@ async def run_worker(
     folder = settings.data_dir / f"{kafka.prefix}-state"
     in_use = InputError(f"another worker is using {folder}: give each a --data-dir")
     with locked_folder(folder, in_use):
-        await kafka.check()
-        counts = await create_missing(kafka, astuple(kafka.topics), topics)
+        states = await _sound_topics(kafka, topics)
+        counts = {name: state.partitions for name, state in states.items()}
         parser = ReadingParser(engine.timezone, reading_types=settings.reading_types)
         config = ProcessorConfig(
             kafka.topics, counts, await _state_partitions(kafka, counts), parser, decomposer
         )
         context = WorkerContext(kafka, config, engine, folder, Metrics(), model)
+        context.batch_bytes = {name: state.batch_bytes for name, state in states.items()}
+        if tombstone_ms := states[kafka.topics.changelog].config.get("delete.retention.ms"):
+            context.stale_seconds = min(STALE_SECONDS, int(tombstone_ms) / 2000)
         await _serve(context, settings)
+
+
+async def _sound_topics(kafka: Kafka, settings: TopicSettings) -> dict[str, TopicState]:
+    await kafka.check()
+    async with connected(kafka) as client:
+        await require_rights(client, kafka, "worker")
+        states = await create_missing(client, kafka, astuple(kafka.topics), settings)
+    findings = check_settings(kafka, states.values())
+    refuse_data_loss(findings)
+    for finding in findings:
+        log.warning("%s", finding)
+    return states
 
 
 async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
     assignment = Assignment(context)
     app, timers = build_app(context.kafka, settings, assignment), Timers(context, assignment)
+    stop = asyncio.Event()
 
     def is_ready() -> bool:
-        return assignment.are_ready and timers.reaches_kafka
+        return assignment.are_ready and timers.reaches_kafka and not stop.is_set()
 
     context.metrics.ready.set_function(is_ready)
+    context.metrics.restoring.set_function(lambda: assignment.restoring)
+    context.metrics.stalled.set_function(lambda: assignment.stalled_seconds)
+    context.metrics.commit_budget.set_function(lambda: context.pace.budget)
     async with AsyncExitStack() as stack:
         session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(RELAY_SECONDS, connect=3))
         await stack.enter_async_context(session)
@@ -83,7 +105,6 @@ async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
         await broadcasts.catch_up()
         _tune_interpreter()
 
-        stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         await app.start()
@@ -92,6 +113,7 @@ async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
             timers.run_timers(settings.silence),
             timers.work_off_backlogs(),
             broadcasts.follow(),
+            app.watch_group(),
         )
         endings: list[asyncio.Future[Any]] = [
             asyncio.ensure_future(each)

@@ -20,7 +20,7 @@ from stream_app.messages.readings.fields import check_meter_id
 )
 @kafka_options
 def forget(meters: tuple[str, ...], wait: timedelta, kafka: Kafka) -> None:
-    """Erase homes from the workers' tables, their changelog and the days topic.
+    """Erase homes from the workers' state, the stored days, the master data and the events.
 
     A worker must be running. Stop the meter's feed first: a new reading starts the home afresh.
     """

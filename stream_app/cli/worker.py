@@ -25,9 +25,9 @@ from stream_app.cli.options.types import (
     timezone_option,
     web_port_option,
 )
-from stream_app.kafka.client import kafka_errors
+from stream_app.kafka.catalog import TopicSettings
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.topics import TopicSettings
+from stream_app.kafka.errors import kafka_errors
 from stream_app.worker.settings import WorkerSettings
 
 

@@ -1,7 +1,9 @@
 """Trains on the fleet's recent days, and publishes the model if it is no worse."""
 
 import logging
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from core.errors import OperationError
 from core.evaluation.comparison import held_out_error
@@ -80,6 +82,9 @@ def _recent_days(
     homes = sample_days(kafka, settings.sample_homes, settings.sample_days, seed, progress)
     if not homes:
         return None
-    called = event_days_of(events_on_topic(kafka, log.warning))
+    events, by_zone = events_on_topic(kafka, log.warning), defaultdict(list)
+    for home in homes:
+        by_zone[home.zones[0] or "UTC"].append(home)
+    usual = (drop_called(by_zone[zone], event_days_of(events, zone), zone) for zone in by_zone)
     # Every row names its zone, so the default one is never used.
-    return tabulate_days(drop_called(homes, called, "UTC"), "UTC")
+    return tabulate_days(chain.from_iterable(usual), "UTC")

@@ -1,19 +1,26 @@
-"""Records in bulk. All use of aiokafka's internals is here, and its version is pinned."""
+"""Records in bulk. This and `failover` reach inside aiokafka, so its version is pinned."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+import copy
+import sys
+from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, codec
+from aiokafka.client import AIOKafkaClient
 from aiokafka.consumer import fetcher as fetcher_module
-from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
-from aiokafka.errors import CorruptRecordException
+from aiokafka.consumer.fetcher import READ_UNCOMMITTED, FetchResult, PartitionRecords
+from aiokafka.errors import CorruptRecordException, KafkaError
+from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 
 from stream_app.kafka.batches import Batch, Record, batch_size
 from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.failover import FailoverClient
 
 BATCH_BYTES = 900_000
 """Under a broker's default limit of 1 MB."""
@@ -53,6 +60,18 @@ class _KeptRecords:
 
 fetcher_module.MemoryRecords = _KeptRecords
 
+# aiokafka has no setting for the level, and at its own, compressing costs more than forecasting.
+vars(sys.modules[DefaultRecordBatchBuilder.__module__]).update(
+    gzip_encode=partial(codec.gzip_encode, compresslevel=1),
+    lz4_encode=partial(codec.lz4_encode, level=1),
+    zstd_encode=partial(codec.zstd_encode, level=1),
+)
+_CODEC_NUMBERS = {"none": 0, "gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
+
+
+def new_client(kafka: Kafka) -> FailoverClient:
+    return FailoverClient.adopt(AIOKafkaClient(**kafka.client_options), kafka.security)
+
 
 def new_consumer(kafka: Kafka, **options: Any) -> AIOKafkaConsumer:
     """A consumer that sees committed transactions only, and commits nothing by itself."""
@@ -63,13 +82,48 @@ def new_consumer(kafka: Kafka, **options: Any) -> AIOKafkaConsumer:
         # One long poll on idle partitions holds up the next fetch of a busy one.
         "fetch_max_wait_ms": 100,
     }
-    return AIOKafkaConsumer(**kafka.client_options, **(defaults | options))
+    consumer = AIOKafkaConsumer(**kafka.client_options, **(defaults | options))
+    FailoverClient.adopt(consumer._client, kafka.security)
+    return consumer
+
+
+def client_of(consumer: AIOKafkaConsumer) -> FailoverClient:
+    client: FailoverClient = consumer._client
+    return client
 
 
 def new_producer(kafka: Kafka, **options: Any) -> AIOKafkaProducer:
-    return AIOKafkaProducer(
-        **kafka.client_options, enable_idempotence=True, max_batch_size=BATCH_BYTES, **options
-    )
+    producer = AIOKafkaProducer(**kafka.client_options, enable_idempotence=True, **options)
+    FailoverClient.adopt(producer.client, kafka.security)
+    return producer
+
+
+def new_batch(producer: AIOKafkaProducer, size: int, compression: str) -> BatchBuilder:
+    """Like `create_batch`, which gives every topic the same size and codec."""
+    is_transactional = producer._txn_manager.transactional_id is not None
+    return BatchBuilder(size, _CODEC_NUMBERS[compression], is_transactional=is_transactional)
+
+
+def take_group_error(consumer: AIOKafkaConsumer) -> KafkaError | None:
+    """A consumer that fails in its group waits, in silence, until this has it try again."""
+    coordinator = consumer._coordinator
+    try:
+        coordinator.check_errors()
+    except KafkaError as error:
+        if coordinator._coordination_task.done():
+            raise
+        coordinator.request_rejoin()
+        return error
+    return None
+
+
+async def high_watermarks(
+    consumer: AIOKafkaConsumer, partitions: Collection[TopicPartition]
+) -> dict[TopicPartition, int]:
+    """The true ends. `end_offsets` stops at the first record of any open transaction."""
+    fetcher = copy.copy(consumer._fetcher)
+    fetcher._isolation_level = READ_UNCOMMITTED
+    return dict(await fetcher.end_offsets(partitions, consumer._request_timeout_ms))
 
 
 async def fetch(
@@ -77,7 +131,8 @@ async def fetch(
 ) -> list[Fetched]:
     """Like `getmany`, but without wrapping each record, which costs more than parsing it."""
     fetcher = consumer._fetcher
-    consumer._coordinator.check_errors()
+    if fetcher.error_future.done():
+        fetcher.error_future.result()
     with fetcher._subscriptions.fetch_context():
         if fetcher._records.keys().isdisjoint(partitions):
             waiter = fetcher._create_fetch_waiter()
@@ -136,32 +191,6 @@ async def read_through(
     while behind := {each for each in behind if await consumer.position(each) < ends[each]}:
         for block in await fetch(consumer, behind, timeout=0.5):
             yield block
-
-
-async def send_all(
-    producer: AIOKafkaProducer,
-    topic: str,
-    partition: int,
-    records: Iterable[Outgoing],
-    headers: Sequence[tuple[str, bytes]] = (),
-) -> int:
-    """Send in full batches and wait for every acknowledgement. Returns the last record's offset."""
-    sent, header_list = [], list(headers)
-    batch = producer.create_batch()
-    try:
-        for key, value in records:
-            if batch.append(timestamp=None, key=key, value=value, headers=header_list) is None:
-                sent.append(await producer.send_batch(batch, topic, partition=partition))
-                batch = producer.create_batch()
-                batch.append(timestamp=None, key=key, value=value, headers=header_list)
-        if not batch.record_count():
-            return -1
-        sent.append(await producer.send_batch(batch, topic, partition=partition))
-        # A failed batch must fail the caller: aiokafka would commit a transaction without it.
-        return int((await asyncio.gather(*sent))[-1].offset + batch.record_count() - 1)
-    finally:
-        for acknowledgement in sent:
-            acknowledgement.cancel()
 
 
 async def abandon(producer: AIOKafkaProducer) -> None:

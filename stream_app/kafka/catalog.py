@@ -28,6 +28,8 @@ class TopicSpec:
     """Whether it has one partition, or as many as the readings."""
     may_compact: bool = True
     """Whether Shapecast still works if only each key's last record is kept."""
+    is_history: bool = False
+    """Whether it lasts as long as the days, or only as long as the readings."""
 
     @property
     def is_internal(self) -> bool:
@@ -41,7 +43,7 @@ class TopicSpec:
             config["max.compaction.lag.ms"] = milliseconds(MAX_COMPACTION_LAG)
             config["segment.bytes"] = (32 if self.is_single else 256) << 20
         if "delete" in self.policy:
-            kept = settings.retention if self.policy == "delete" else settings.days_retention
+            kept = settings.days_retention if self.is_history else settings.retention
             config["retention.ms"] = milliseconds(kept)
         return {name: str(value) for name, value in config.items()}
 
@@ -49,14 +51,14 @@ class TopicSpec:
 TOPICS = {
     "readings": TopicSpec(".readings", "delete", may_compact=False),
     "forecasts": TopicSpec(".forecasts", "delete"),
-    "days": TopicSpec(".days", "compact,delete"),
+    "days": TopicSpec(".days", "compact,delete", is_history=True),
     "models": TopicSpec(".models", "compact", is_single=True),
     "events": TopicSpec(".events", "compact", is_single=True),
     "rejected": TopicSpec(".rejected", "delete", may_compact=False),
     "layout": TopicSpec(".layout", "compact", is_single=True),
     "changelog": TopicSpec("-state-changelog", "compact"),
     "master_data": TopicSpec(".master-data", "compact", is_single=True),
-    "weather": TopicSpec(".weather", "compact,delete", is_single=True),
+    "weather": TopicSpec(".weather", "delete", is_single=True, may_compact=False, is_history=True),
     "group_forecasts": TopicSpec(".group-forecasts", "delete"),
     "group_sums": TopicSpec("-group-sums", "delete", may_compact=False),
 }

@@ -3,27 +3,27 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from itertools import islice
 
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError
 from aiokafka.partitioner import murmur2
 
-from core.errors import OperationError
 from core.progress import Progress, no_progress
 from stream_app.kafka.aiokafka_internals import (
     Fetched,
     Outgoing,
-    abandon,
+    client_of,
+    high_watermarks,
     new_consumer,
-    new_producer,
     read_through,
-    send_all,
 )
 from stream_app.kafka.batches import Record
+from stream_app.kafka.catalog import TopicSettings
+from stream_app.kafka.checks import check_settings, refuse_data_loss
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.topics import admin_client, partition_counts
+from stream_app.kafka.errors import kafka_errors
+from stream_app.kafka.topics import connected, create_missing, describe_visible
+from stream_app.kafka.writer import Writer
 
 STALL_SECONDS = 120.0
 """aiokafka retries for ever; a command gives up after this long without progress."""
@@ -33,16 +33,6 @@ Addressed = dict[int, list[Outgoing]]
 """Records by partition."""
 
 
-@contextmanager
-def kafka_errors(doing: str) -> Iterator[None]:
-    try:
-        yield
-    except TimeoutError:
-        raise OperationError(f"cannot {doing}: Kafka stopped answering") from None
-    except KafkaError as error:
-        raise OperationError(f"cannot {doing}: {error}") from None
-
-
 def read_blocks(
     kafka: Kafka,
     topic: str,
@@ -50,23 +40,21 @@ def read_blocks(
     partitions: Sequence[int] | None = None,
     progress: Progress = no_progress,
 ) -> Iterator[Fetched]:
-    """What a topic holds now, each partition in order. A topic that is missing holds nothing."""
+    """What a topic holds now, each partition in order, once its open transactions have ended.
+
+    A topic that is missing holds nothing. One that ACLs hide is an error.
+    """
 
     async def blocks() -> AsyncGenerator[Fetched, None]:
         await kafka.check()
-        async with admin_client(kafka) as admin:
-            numbers = range((await partition_counts(admin)).get(topic, 0))
-        chosen = [
-            TopicPartition(topic, n) for n in numbers if partitions is None or n in partitions
-        ]
-        if not chosen:
-            return
         async with new_consumer(kafka, max_partition_fetch_bytes=4 << 20) as consumer:
+            count = (await describe_visible(client_of(consumer), [topic]))[topic].partitions
+            numbers = [n for n in range(count) if partitions is None or n in partitions]
+            if not (chosen := [TopicPartition(topic, number) for number in numbers]):
+                return
             consumer.assign(chosen)
-            starts, ends = (
-                await consumer.beginning_offsets(chosen),
-                await consumer.end_offsets(chosen),
-            )
+            starts = await consumer.beginning_offsets(chosen)
+            ends = await high_watermarks(consumer, chosen)
             done, total = 0, sum(ends.values()) - sum(starts.values())
             async for block in read_through(consumer, ends):
                 done += block.next_offset - block.first_offset
@@ -74,8 +62,11 @@ def read_blocks(
                 yield block
 
     async def following() -> Fetched | None:
-        async with asyncio.timeout(STALL_SECONDS):
-            return await anext(source, None)
+        try:
+            async with asyncio.timeout(STALL_SECONDS):
+                return await anext(source, None)
+        except TimeoutError:
+            raise TimeoutError("Kafka stopped answering, or a transaction was left open") from None
 
     source = blocks()
     with asyncio.Runner() as runner, kafka_errors(f"read {topic}"):
@@ -95,20 +86,27 @@ def read_topic(kafka: Kafka, topic: str, progress: Progress = no_progress) -> It
 def publish_addressed(
     kafka: Kafka, topic: str, chunks: Iterable[Addressed], headers: Sequence[tuple[str, bytes]] = ()
 ) -> dict[int, int]:
-    """Send each chunk, acknowledged, in turn. Returns each partition's last offset."""
+    """Send each chunk, acknowledged, in turn, creating the topic if it is missing.
+
+    Returns each partition's last offset.
+    """
     last_offsets: dict[int, int] = {}
 
     async def run() -> None:
         await kafka.check()
-        producer = new_producer(kafka)
+        async with connected(kafka) as client:
+            [state] = (await create_missing(client, kafka, [topic], TopicSettings())).values()
+        refuse_data_loss(check_settings(kafka, [state]))
+        writer = Writer(kafka, {topic: state.batch_bytes})
         try:
-            await asyncio.wait_for(producer.start(), STALL_SECONDS)
+            await writer.within(STALL_SECONDS, writer.producer.start())
             for chunk in chunks:
-                sends = [send_all(producer, topic, n, chunk[n], headers) for n in chunk]
-                offsets = await asyncio.wait_for(asyncio.gather(*sends), STALL_SECONDS)
-                last_offsets.update(zip(chunk, offsets, strict=True))
+                sends = asyncio.gather(*(writer.send(topic, n, chunk[n], headers) for n in chunk))
+                last_offsets.update(
+                    zip(chunk, await writer.within(STALL_SECONDS, sends), strict=True)
+                )
         finally:
-            await abandon(producer)
+            await writer.abandon()
 
     with kafka_errors(f"write to {topic}"):
         asyncio.run(run())

@@ -102,9 +102,9 @@ def _scan(buffer: Flags, heads: Ints) -> Ints | None:
 def _varint(buffer: Flags, at: int) -> tuple[int, int]:
     """A zigzag number, and where it ends."""
     bits = 0
-    for topic_partition in range(_LONGEST_VARINT):
+    for place in range(_LONGEST_VARINT):
         byte = buffer[np.uint64(at)]
-        bits, at = bits | (byte & 0x7F) << 7 * topic_partition, at + 1
+        bits, at = bits | (byte & 0x7F) << 7 * place, at + 1
         if byte < 0x80:
             break
     return bits >> 1 ^ -(bits & 1), at

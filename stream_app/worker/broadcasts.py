@@ -8,13 +8,17 @@ from collections.abc import Iterable
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from core.errors import InputError
-from core.response.events import Event, event_days_of
-from stream_app.kafka.aiokafka_internals import Fetched, fetch, read_through
-from stream_app.messages.events import decode_event
+from core.response.events import event_days_of
+from stream_app.kafka.aiokafka_internals import Fetched, fetch, high_watermarks, read_through
+from stream_app.messages.events import EventLog
 from stream_app.messages.models import Registry
 from stream_app.worker.assignment import Assignment
 from stream_app.worker.context import WorkerContext
 from stream_app.worker.warm_up import warm_up
+
+EVENT_MARGIN_DAYS = 90
+"""An event leaves memory this long after it has left a live meter's window. One that was announced
+late, as in a backfill, counts from then."""
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +31,8 @@ class Broadcasts:
         self._own_model, self._started = context.model, time.time()
         self._registry = Registry()
         self._refusals: set[str] = set()
-        self._events: dict[bytes, Event] = {}
+        self._events = EventLog()
+        self._next_expiry = 0.0
         topics, counts = context.kafka.topics, context.config.partition_counts
         self._topic_partitions = {
             TopicPartition(topic, number)
@@ -38,7 +43,7 @@ class Broadcasts:
     async def catch_up(self) -> None:
         """Before the first reading, so that none is forecast with an outdated model."""
         self._consumer.assign(list(self._topic_partitions))
-        ends = await self._consumer.end_offsets(list(self._topic_partitions))
+        ends = await high_watermarks(self._consumer, self._topic_partitions)
         self._apply([block async for block in read_through(self._consumer, ends)])
         await self._choose_model()
         await asyncio.to_thread(
@@ -47,7 +52,8 @@ class Broadcasts:
 
     async def follow(self) -> None:
         while True:
-            if blocks := await fetch(self._consumer, self._topic_partitions, timeout=1):
+            blocks = await fetch(self._consumer, self._topic_partitions, timeout=1)
+            if blocks or time.monotonic() > self._next_expiry:
                 self._apply(blocks)
                 await self._choose_model()
                 for partition in list(self._assignment.held.values()):
@@ -60,15 +66,17 @@ class Broadcasts:
                 try:
                     if topic == self._context.kafka.topics.models:
                         self._registry.apply(record.key, record.value)
-                    elif record.value is None:
-                        self._events.pop(record.key or b"", None)
                     else:
-                        event = decode_event(record.value)
-                        self._events[record.key or event.id.encode()] = event
+                        self._events.apply(record.key, record.value, record.timestamp)
                 except InputError as error:
                     self._context.metrics.unreadable.labels(topic.rpartition(".")[2]).inc()
                     log.error("%s offset %d is ignored: %s", topic, record.offset, error)
-        self._context.called = event_days_of(self._events.values())
+        settings = self._context.settings
+        kept_seconds = (settings.history_days + EVENT_MARGIN_DAYS) * 86_400
+        for key, tombstone in self._events.expiring(time.time() - kept_seconds):
+            self._events.apply(key, tombstone)
+        self._next_expiry = time.monotonic() + 86_400
+        self._context.called = event_days_of(self._events.events(), settings.timezone)
 
     async def _choose_model(self) -> None:
         context = self._context

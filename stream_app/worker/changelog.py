@@ -18,6 +18,9 @@ from stream_app.worker.store import Changes, StateStore
 CHECKPOINT_KEY = b"checkpoint"
 """The last record of every commit."""
 CHECKPOINT_FORMAT = 1
+"""Fields may be added within a format, if a release that ignores them still works."""
+BARRIER_KEY = b"barrier"
+"""A new holder's first write, a tombstone. Its offset is the true end, whatever a broker says."""
 STALE_SECONDS = TOMBSTONE_RETENTION.total_seconds() / 2
 """A copy this far behind may have missed deletions that compaction has since dropped."""
 
@@ -32,17 +35,37 @@ class Checkpoint:
     changelog_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Tells this changelog from an earlier one of the same name."""
     time: float = field(default_factory=time.time)
+    position: int | None = None
+    """The next offset of the readings. The first release kept it in the group's offsets alone."""
+    topic_id: str | None = None
+    """Of the readings topic that `position` counts in."""
 
     def encode(self) -> bytes:
-        return orjson.dumps(
-            {"format": CHECKPOINT_FORMAT, "lineage": self.changelog_id, "time": self.time}
-        )
+        fields = {"format": CHECKPOINT_FORMAT, "lineage": self.changelog_id, "time": self.time}
+        return orjson.dumps(fields | {"position": self.position, "topic_id": self.topic_id})
 
     @classmethod
     def decode(cls, value: bytes) -> "Checkpoint":
         fields = orjson.loads(value)
         check_format("the worker's state", fields["format"], CHECKPOINT_FORMAT)
-        return cls(fields["lineage"], fields["time"])
+        return cls(
+            fields["lineage"], fields["time"], fields.get("position"), fields.get("topic_id")
+        )
+
+
+def forwarder_key(partition: int) -> bytes:
+    """A partition that only forwards has no changelog. Its checkpoint is on the layout topic."""
+    return CHECKPOINT_KEY + b"/%d" % partition
+
+
+async def last_checkpoint(
+    consumer: AIOKafkaConsumer, layout: TopicPartition, end: int, key: bytes
+) -> Checkpoint | None:
+    consumer.assign([layout])
+    value = None
+    async for block in read_through(consumer, {layout: end}):
+        value = {record.key: record.value for record in block.records}.get(key, value)
+    return Checkpoint.decode(value) if value else None
 
 
 def local_offset(checkpoint: Checkpoint, offset: int) -> Changes:
@@ -51,12 +74,16 @@ def local_offset(checkpoint: Checkpoint, offset: int) -> Changes:
 
 
 async def restore(
-    store: StateStore, consumer: AIOKafkaConsumer, changelog: TopicPartition, run: OnStoreThread
+    store: StateStore,
+    consumer: AIOKafkaConsumer,
+    changelog: TopicPartition,
+    end: int,
+    run: OnStoreThread,
+    stale_seconds: float,
 ) -> Checkpoint | None:
     """Returns the last checkpoint, or None if nothing was ever committed."""
     consumer.assign([changelog])
     start = (await consumer.beginning_offsets([changelog]))[changelog]
-    end = (await consumer.end_offsets([changelog]))[changelog]
 
     async def follow(offset: int, changelog_id: str | None = None) -> Checkpoint | None:
         last = None
@@ -77,7 +104,7 @@ async def restore(
     if mark is not None:
         offset, local = int.from_bytes(mark[:8]), Checkpoint.decode(mark[8:])
         # Only the commit marker follows the checkpoint of a copy that has missed nothing.
-        is_fresh = time.time() - local.time < STALE_SECONDS or end <= offset + 2
+        is_fresh = time.time() - local.time < stale_seconds or end <= offset + 2
         if (
             start <= offset < end
             and is_fresh
@@ -85,5 +112,11 @@ async def restore(
         ):
             return checkpoint
         log.info("partition %d: the local copy is outdated; restoring all", changelog.partition)
+    if start > 0:  # Compaction never moves the start.
+        log.error(
+            "partition %d: Kafka has deleted the first %d records of %s, so homes may be missing. "
+            "It needs cleanup.policy=compact",
+            *(changelog.partition, start, changelog.topic),
+        )
     await run(store.clear)
     return await follow(start)

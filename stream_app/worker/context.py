@@ -7,7 +7,9 @@ from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.response.events import EventDays
 from stream_app.kafka.cluster import Kafka
+from stream_app.worker.changelog import STALE_SECONDS
 from stream_app.worker.metrics import Metrics
+from stream_app.worker.pace import CommitPace
 from stream_app.worker.processor import ProcessorConfig
 
 
@@ -20,3 +22,7 @@ class WorkerContext:
     metrics: Metrics
     model: Model | None
     called: EventDays = field(default_factory=dict)
+    batch_bytes: dict[str, int] = field(default_factory=dict)
+    """By topic: the largest batch that it is known to take."""
+    stale_seconds: float = STALE_SECONDS
+    pace: CommitPace = field(default_factory=CommitPace)

@@ -38,7 +38,7 @@ class Metrics:
         self._readings = counter("readings", "Readings taken into homes' days.")
         self._forwarded = counter("forwarded_readings", "Readings sent on to their meter's owner.")
         self._rejected = counter("rejected", "Unusable readings and messages.", "reason")
-        self.expired = counter("expired_messages", "Messages that Kafka deleted unread.")
+        self._expired = counter("expired_messages", "Messages that Kafka deleted unread.")
         self._outliers = counter("outlier_hours", "Implausible hours kept out of forecasts.")
         self._days = counter("day_records", "Days published: closed, or changed by late readings.")
         self._forecasts = counter("forecasts", "Forecasts published.", "method")
@@ -59,6 +59,13 @@ class Metrics:
                 labelled.labels(value)
 
         self.ready = gauge("ready", "1 while state is restored and the worker is consuming.")
+        self.restoring = gauge("partitions_restoring", "Held partitions that are not yet in use.")
+        self.stalled = gauge(
+            "stalled_seconds", "The longest that a partition has now been restoring or committing."
+        )
+        self.commit_budget = gauge(
+            "commit_budget_bytes", "What may wait uncommitted. It falls when Kafka is slow."
+        )
         self._assignment = gauge("partitions", "Partitions that this worker holds.")
         self._homes = gauge("homes", "Homes that this worker holds.")
         self._lag = gauge("consumer_lag", "Messages past the committed offset.", "partition")
@@ -92,6 +99,7 @@ class Metrics:
         self._readings.inc(outbox.readings)
         self._forwarded.inc(outbox.forwarded)
         self._outliers.inc(outbox.outliers)
+        self._expired.inc(outbox.expired)
         self._days.inc(outbox.days)
         self._forgotten.inc(outbox.forgotten)
         for labelled, counts in (

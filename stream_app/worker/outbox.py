@@ -21,6 +21,7 @@ class Outbox:
     days: int = 0
     forgotten: int = 0
     outliers: int = 0
+    expired: int = 0
     forecasts: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
     rejected: Counter[str] = field(default_factory=Counter)

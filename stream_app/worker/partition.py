@@ -3,15 +3,17 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from aiokafka import errors
 
 from core.errors import OperationError
+from stream_app.kafka.errors import FORBIDDEN, explain
 from stream_app.worker.consumer.blocks import Block, Cursor
 from stream_app.worker.context import WorkerContext
 from stream_app.worker.processor import Processor
+from stream_app.worker.store import StoreDamaged
 from stream_app.worker.task import Task
 
 QUIET_COMMIT_SECONDS = 2.0
@@ -22,27 +24,29 @@ FULL_COMMIT_BYTES = 4 << 20
 """This much is worth a commit without that wait."""
 RETRY_SECONDS = 1.0
 BACKLOG_HOMES = 2048
-BACKLOG_BYTES = 32 << 20
 
-_FORBIDDEN = (
-    errors.TopicAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.ClusterAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-    errors.MessageSizeTooLargeError,
-)
 log = logging.getLogger(__name__)
 
 
 class Partition:
-    def __init__(self, number: int, context: WorkerContext) -> None:
-        self.number, self._context = number, context
+    def __init__(
+        self, number: int, context: WorkerContext, make_room: Callable[[], Awaitable[None]]
+    ) -> None:
+        self.number, self._context, self._make_room = number, context, make_room
         self.task: Task | None = None
         """Set while the state is restored and ours to change."""
         self.cursor: Cursor | None = None
         """Set while we want records."""
-        self._assigned = asyncio.Event()
+        self.committed: int | None = None
+        """The last offset known to be committed. It outlasts a task that fails."""
+        self._stalled_since: float | None = time.monotonic()
+        self._assigned, self._turn = asyncio.Event(), asyncio.Lock()
         self._changed, self._urgent = asyncio.Event(), asyncio.Event()
+
+    @property
+    def stalled_seconds(self) -> float:
+        """How long it has been restoring, or trying to commit."""
+        return 0.0 if self._stalled_since is None else time.monotonic() - self._stalled_since
 
     def resume(self) -> None:
         self._assigned.set()
@@ -56,44 +60,61 @@ class Partition:
         """Runs until cancelled. Raises only what no retry can mend."""
         while True:
             await self._assigned.wait()
-            task, started = Task(self.number, self._context), time.monotonic()
+            task, started = Task(self.number, self._context, self._wake), time.monotonic()
             try:
                 await task.acquire()
-                self.task = task
+                self.task, self.committed = task, task.committed
                 self._context.metrics.restore_seconds.observe(time.monotonic() - started)
                 log.info("partition %d: %d homes restored", self.number, len(task.processor.engine))
                 await self.follow_broadcasts()
                 if self._assigned.is_set():
                     self.resume()
+                self._wake()
                 await self._commit_for_ever(task)
-            except _FORBIDDEN as error:
-                raise OperationError(f"Kafka refuses this worker's work: {error!r}") from None
-            except (errors.KafkaError, TimeoutError) as error:
+            except FORBIDDEN as error:
+                raise OperationError(explain(error)) from None
+            except (errors.KafkaError, TimeoutError, StoreDamaged) as error:
                 self._context.metrics.partition_retries.inc()
-                log.warning("partition %d: going back to its last commit: %r", self.number, error)
+                cause = explain(error)
+                log.warning("partition %d: going back to its last commit: %s", self.number, cause)
             finally:
                 self.task = self.cursor = None
-                await task.release()
+                self._stalled_since = self._stalled_since or time.monotonic()
+                # Cancelled half way, it would leave the store locked against the next task.
+                releasing = asyncio.ensure_future(task.release())
+                try:
+                    await asyncio.shield(releasing)
+                finally:
+                    await releasing
             await asyncio.sleep(RETRY_SECONDS)
 
     async def process(self, block: Block) -> None:
+        """In pieces, so that one block cannot make more than Kafka takes in a commit."""
+        async with self._turn:
+            for piece in block.pieces(self._context.pace.records):
+                await self._process(piece)
+                await self._make_room()
+
+    async def _process(self, block: Block) -> None:
         task = self.task
         if task is None or block.cursor is not self.cursor:
+            return
+        if block.first_offset < block.follows:
+            # The consumer was told that our offset lies past the end, and has gone to the start.
+            task.fail(errors.OffsetOutOfRangeError(block.follows))
             return
         is_next = False
 
         def job(processor: Processor) -> None:
             nonlocal is_next
-            if is_next := block.follows == task.position:
+            if is_next := block.follows == task.position and not task.failure:
+                task.count_expired(block.first_offset - block.follows)
                 processor.process(block.records)
                 task.position = block.next_offset
 
         await self.change(job)
         if not is_next and block.cursor is self.cursor:
             self.resume()  # A block was dropped, or came twice: fetch again from where we are.
-        elif is_next and (gone := block.first_offset - block.follows) > 0:
-            self._context.metrics.expired.inc(gone)
-            log.error("partition %d: Kafka deleted %d messages unread", self.number, gone)
 
     async def change(self, job: Callable[[Processor], object]) -> None:
         """Run a job that may change state or make output, and see that it is committed."""
@@ -116,9 +137,14 @@ class Partition:
     async def work_off_backlog(self) -> None:
         """In slices, so that a fleet's worth neither fills memory nor keeps readings waiting."""
         while self.cursor and (task := self.task) and task.processor.engine.has_backlog:
-            await self.change(lambda each: each.publish(each.engine.work_backlog(BACKLOG_HOMES)))
-            while self.task is task and task.held_bytes > BACKLOG_BYTES:
-                await asyncio.sleep(0.01)
+            await self.change(self._work_slice)
+            await self._make_room()
+            if task.failure:
+                return
+
+    def _work_slice(self, processor: Processor) -> None:
+        homes = min(BACKLOG_HOMES, self._context.pace.records)
+        processor.publish(processor.engine.work_backlog(homes))
 
     async def flush(self) -> None:
         """Return once all that was taken in so far is committed, or the task is lost."""
@@ -129,8 +155,11 @@ class Partition:
 
     def request_commit(self) -> None:
         if self.task and self.task.has_changes:
-            self._changed.set()
-            self._urgent.set()
+            self._wake()
+
+    def _wake(self) -> None:
+        self._changed.set()
+        self._urgent.set()
 
     async def _commit_for_ever(self, task: Task) -> None:
         while True:
@@ -141,7 +170,11 @@ class Partition:
             self._changed.clear()
             self._urgent.clear()
             next_commit = time.monotonic() + COMMIT_GAP_SECONDS
+            if task.failure:
+                raise task.failure
             if task.has_changes:
+                self._stalled_since = self._stalled_since or time.monotonic()
                 await task.commit()
+                self.committed, self._stalled_since = task.committed, None
             while time.monotonic() < next_commit and task.held_bytes < FULL_COMMIT_BYTES:
                 await asyncio.sleep(0.02)

@@ -1,17 +1,29 @@
 """One partition's state store: RocksDB, under the writes that Kafka has not yet committed."""
 
+import logging
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import rocksdict
+
+from core.errors import OperationError
 
 Changes = dict[bytes, bytes | None]
 
 _MEGABYTE = 1 << 20
 _OLDEST_BLOBS_MOVED = 0.1
 """The share of files that compaction empties, so that one silent home cannot pin a file."""
+_DAMAGE = ("Corruption", "Invalid argument", "Not implemented", "NotFound")
+_LOST_BYTES = ("No such file", "Input/output error")
+
+log = logging.getLogger(__name__)
+
+
+class StoreDamaged(Exception):
+    """The local copy is unreadable. Closing the store deletes it, to be restored afresh."""
 
 
 def _options() -> rocksdict.Options:
@@ -44,15 +56,18 @@ class StateStore:
         self._unlogged = rocksdict.WriteOptions()
         # What a crash loses of the newest writes, the changelog gives back.
         self._unlogged.disable_wal = True  # type: ignore[method-assign, assignment]
+        self._is_damaged = False
         try:
-            self._db = rocksdict.Rdict(str(folder), _options())
-        except Exception:  # rocksdict raises nothing narrower for a damaged folder.
-            self._start_afresh()
+            self._open()
+        except StoreDamaged:
+            self._delete()
+            self._open()
 
     def get_many(self, keys: Sequence[bytes]) -> list[bytes | None]:
         pending, committing = self._pending, self._committing
         unchanged: list[Any] = [k for k in keys if k not in pending and k not in committing]
-        on_disk = iter(self._db.get(unchanged) or ())
+        with self._faults():
+            on_disk = iter(self._db.get(unchanged) or ())
         return [
             pending[key]
             if key in pending
@@ -68,13 +83,17 @@ class StateStore:
 
     def scan(self, prefix: bytes) -> Iterator[tuple[bytes, bytes]]:
         newer = self._committing | self._pending
-        cursor = self._db.iter()
-        cursor.seek(prefix)
-        while cursor.valid() and (key := cursor.key()).startswith(prefix):
-            if key not in newer:
-                yield key, cursor.value()
-            cursor.next()
-        cursor.status()
+        with self._faults():
+            cursor = self._db.iter()
+            try:
+                cursor.seek(prefix)
+                while cursor.valid() and (key := cursor.key()).startswith(prefix):
+                    if key not in newer:
+                        yield key, cursor.value()
+                    cursor.next()
+                cursor.status()
+            finally:
+                del cursor  # Left in a traceback, it would keep the database open.
         for key, value in newer.items():
             if value is not None and key.startswith(prefix):
                 yield key, value
@@ -97,23 +116,55 @@ class StateStore:
                 batch.delete(key)
             else:
                 batch.put(key, value)
-        self._db.write(batch, self._unlogged)
+        with self._faults():
+            self._db.write(batch, self._unlogged)
 
     def scrub(self) -> None:
         """Rewrite every file, so that deleted records leave the disk."""
         everything = rocksdict.CompactOptions()
         everything.set_bottommost_level_compaction(rocksdict.BottommostLevelCompaction.force())
-        self._db.set_options({"blob_garbage_collection_age_cutoff": "1.0"})
-        self._db.compact_range(None, None, everything)
-        self._db.set_options({"blob_garbage_collection_age_cutoff": str(_OLDEST_BLOBS_MOVED)})
+        cutoff = "blob_garbage_collection_age_cutoff"
+        with self._faults():
+            self._db.set_options({cutoff: "1.0"})
+            self._db.compact_range(None, None, everything)
+            self._db.set_options({cutoff: str(_OLDEST_BLOBS_MOVED)})
+        # A compaction that fails says so only to the next write.
+        self.write([(b"", None)])
 
     def clear(self) -> None:
         self.close()
-        self._start_afresh()
+        self._delete()
+        self._open()
 
     def close(self) -> None:
-        self._db.close()
+        with suppress(StoreDamaged), self._faults():
+            self._db.close()
+        if self._is_damaged:
+            self._delete()
 
-    def _start_afresh(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
-        self._db = rocksdict.Rdict(str(self._folder), _options())
+    def _open(self) -> None:
+        with self._faults():
+            self._db = rocksdict.Rdict(str(self._folder), _options())
+
+    def _delete(self) -> None:
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self._folder)
+        self._is_damaged = False
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        """Tells damaged files, which a restore mends, from a held lock or a full disk."""
+        try:
+            yield
+        except Exception as error:  # rocksdict raises nothing narrower.
+            words = str(error)
+            if type(error) is not Exception and not isinstance(error, OSError):
+                raise
+            if not words.startswith(_DAMAGE) and not any(sign in words for sign in _LOST_BYTES):
+                raise OperationError(f"cannot use {self._folder}: {words}") from None
+            if not self._is_damaged:
+                # RocksDB's own words may quote a key, which holds a meter id.
+                kind = words.partition(":")[0]
+                log.warning("%s is damaged (%s); restoring it from Kafka", self._folder, kind)
+            self._is_damaged = True
+            raise StoreDamaged("its local copy is damaged") from None

@@ -1,22 +1,30 @@
 """What a worker does by the clock: measures its lag, and closes the days of silent meters."""
 
 import asyncio
-import math
 import time
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from stream_app.kafka.aiokafka_internals import new_consumer
+from stream_app.kafka.aiokafka_internals import client_of, high_watermarks, new_consumer
+from stream_app.kafka.lag import progress_of
+from stream_app.kafka.topics import describe
 from stream_app.worker.assignment import Assignment
 from stream_app.worker.context import WorkerContext
 from stream_app.worker.processor import Processor
+from stream_app.worker.store import StoreDamaged
 
 LAG_SECONDS = 1.0
 BACKLOG_SECONDS = 0.25
-UNREACHABLE_SECONDS = 10.0
+ASK_SECONDS = 5
+UNREACHABLE_SECONDS = 15.0
+"""No broker at all has answered for this long."""
+
+Progress = dict[int, tuple[int, int]]
+"""By partition: the committed offset and the end. Empty if Kafka did not say."""
 
 
 class Timers:
@@ -30,30 +38,32 @@ class Timers:
         return time.monotonic() - self._heard_from_kafka < UNREACHABLE_SECONDS
 
     async def measure_lag(self) -> None:
-        async with new_consumer(self._context.kafka, request_timeout_ms=5000) as consumer:
+        metrics, assignment = self._context.metrics, self._assignment
+        async with new_consumer(self._context.kafka) as consumer:
             while True:
                 await self._read_ends(consumer)
-                tasks = {n: each.task for n, each in self._assignment.held.items() if each.task}
-                lags = {n: self._ends.get(n, 0) - task.committed for n, task in tasks.items()}
-                homes = sum(len(task.processor.engine) for task in tasks.values())
-                self._context.metrics.set_holdings(len(self._assignment.held), homes, lags)
+                held = assignment.held
+                lags = {
+                    number: self._ends.get(number, 0) - each.committed
+                    for number, each in held.items()
+                    if each.committed is not None
+                }
+                homes = sum(len(each.task.processor.engine) for each in held.values() if each.task)
+                metrics.set_holdings(len(held), homes, lags)
                 await asyncio.sleep(LAG_SECONDS)
 
     async def run_timers(self, silence: timedelta) -> None:
-        while True:
-            # Caught up means having passed where the topic ended when the silence began.
-            ends = dict(self._ends)
-            await asyncio.sleep(silence.total_seconds())
-            held = list(self._assignment.held.values())
-            # Any partition may still hold readings to forward to any other.
-            is_caught_up = self.reaches_kafka and all(
-                each.cursor and each.task and each.task.position >= ends.get(each.number, math.inf)
-                for each in held
-            )
-            check = partial(_check_silence, is_caught_up=is_caught_up)
-            silent = [await each.task.work(check) for each in held if each.task]
-            self._context.metrics.silent_meters.set(sum(silent))
-            self._assignment.sweep()
+        async with new_consumer(self._context.kafka) as consumer:
+            after = await self._read_progress(consumer)
+            while True:
+                await asyncio.sleep(silence.total_seconds())
+                before, after = after, await self._read_progress(consumer)
+                check = partial(_check_silence, is_caught_up=self._is_caught_up(before, after))
+                with suppress(StoreDamaged):
+                    held = list(self._assignment.held.values())
+                    silent = [await each.task.work(check) for each in held if each.task]
+                    self._context.metrics.silent_meters.set(sum(silent))
+                self._assignment.sweep()
 
     async def work_off_backlogs(self) -> None:
         while True:
@@ -61,15 +71,35 @@ class Timers:
             for partition in list(self._assignment.held.values()):
                 await partition.work_off_backlog()
 
+    def _is_caught_up(self, before: Progress, after: Progress) -> bool:
+        """Whether every partition has passed where it ended when the silence began.
+
+        Other workers' count too: any may still hold readings to forward to ours.
+        """
+        held = self._assignment.held
+        reached = {number: committed for number, (committed, _) in after.items()}
+        reached |= {
+            n: each.task.position if each.cursor and each.task else -1 for n, each in held.items()
+        }
+        return bool(before and after) and all(
+            number in before and offset >= before[number][1] for number, offset in reached.items()
+        )
+
+    async def _read_progress(self, consumer: AIOKafkaConsumer) -> Progress:
+        with suppress(KafkaError, TimeoutError):
+            async with asyncio.timeout(2 * ASK_SECONDS):
+                return await progress_of(consumer, self._context.kafka)
+        return {}
+
     async def _read_ends(self, consumer: AIOKafkaConsumer) -> None:
         topic = self._context.kafka.topics.readings
-        try:
-            topic_partitions = [TopicPartition(topic, number) for number in self._assignment.held]
-            ends = await consumer.end_offsets(topic_partitions) if topic_partitions else {}
-        except (KafkaError, TimeoutError):
-            return
-        self._ends = {topic_partition.partition: end for topic_partition, end in ends.items()}
-        self._heard_from_kafka = time.monotonic()
+        with suppress(KafkaError, TimeoutError):
+            async with asyncio.timeout(ASK_SECONDS):
+                await describe(client_of(consumer), [topic])
+                self._heard_from_kafka = time.monotonic()
+                held = [TopicPartition(topic, number) for number in self._assignment.held]
+                ends = await high_watermarks(consumer, held)
+                self._ends = {each.partition: end for each, end in ends.items()}
 
 
 def _check_silence(processor: Processor, is_caught_up: bool) -> int:

@@ -2,14 +2,16 @@
 
 import re
 from typing import Any
+from urllib.parse import urlsplit
 
 import click
 
 from core.errors import InputError
 from stream_app.cli.options.settings import option_group
 from stream_app.cli.options.types import Duration, checked_by, existing_file, read_secret
-from stream_app.kafka.cluster import SASL_MECHANISMS, SECURITY_PROTOCOLS, Kafka
-from stream_app.kafka.topics import TopicSettings
+from stream_app.kafka.catalog import TopicSettings
+from stream_app.kafka.cluster import COMPRESSIONS, SASL_MECHANISMS, SECURITY_PROTOCOLS, Kafka
+from stream_app.worker.settings import is_loopback
 
 
 def _check_brokers(brokers: str) -> None:
@@ -24,8 +26,34 @@ def _check_prefix(prefix: str) -> None:
         raise InputError("use up to 200 letters, digits, dots, dashes and underscores")
 
 
-def _kafka(sasl_password_file: Any, tls_key_password_file: Any, **chosen: Any) -> Kafka:
+def _check_token_url(url: str) -> None:
+    try:
+        parts = urlsplit(url)
+        is_plain = parts.port != 0 and not parts.username and re.fullmatch(r"[!-~]+", url)
+    except ValueError:
+        is_plain = False
+    if not (is_plain and parts.hostname):
+        raise InputError("give a URL with no user or password in it")
+    if parts.scheme != "https" and not (parts.scheme == "http" and is_loopback(parts.hostname)):
+        raise InputError("the client's secret is sent there, so it must be https")
+
+
+def _extensions(pairs: tuple[str, ...]) -> dict[str, str]:
+    if not all(re.fullmatch(r"(?!auth=)[A-Za-z]+=[ -~]+", pair) for pair in pairs):
+        raise InputError("give --oauth-extension as NAME=VALUE, with only letters in NAME")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _check_region(region: str) -> None:
+    if not re.fullmatch(r"[a-z]+(-[a-z]+)+-\d+", region, re.ASCII):
+        raise InputError("give a region like eu-west-2")
+
+
+def _kafka(
+    sasl_password_file: Any, tls_key_password_file: Any, oauth_extension: Any, **chosen: Any
+) -> Kafka:
     return Kafka(
+        oauth_extensions=_extensions(oauth_extension),
         sasl_password=read_secret("sasl_password", sasl_password_file),
         tls_key_password=read_secret("tls_key_password", tls_key_password_file),
         **chosen,
@@ -62,11 +90,30 @@ kafka_options = option_group(
         metavar="NAME",
         help=f"One of {', '.join(SASL_MECHANISMS)}.",
     ),
-    click.option("--sasl-username", help="The user to sign in to Kafka as."),
+    click.option("--sasl-username", help="The user to sign in as, or the OAuth client's id."),
     click.option(
         "--sasl-password-file",
         type=existing_file,
-        help="Holds the user's password; or set SHAPECAST_SASL_PASSWORD.",
+        help="Holds the password or the client's secret; or set SHAPECAST_SASL_PASSWORD.",
+    ),
+    click.option(
+        "--oauth-token-url",
+        metavar="URL",
+        callback=checked_by(_check_token_url),
+        help="Where OAUTHBEARER gets its tokens, with client credentials.",
+    ),
+    click.option("--oauth-scope", help="The scope to ask for with each token."),
+    click.option(
+        "--oauth-extension",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="A SASL extension to send with the token. Repeat it for each.",
+    ),
+    click.option(
+        "--aws-region",
+        metavar="REGION",
+        callback=checked_by(_check_region),
+        help="The MSK cluster's region, for AWS_MSK_IAM.",
     ),
     click.option(
         "--tls-ca-file", type=existing_file, help="PEM authorities to trust, not the system's."
@@ -77,6 +124,12 @@ kafka_options = option_group(
         "--tls-key-password-file",
         type=existing_file,
         help="Holds the key's password; or set SHAPECAST_TLS_KEY_PASSWORD.",
+    ),
+    click.option(
+        "--compression",
+        type=click.Choice(COMPRESSIONS, case_sensitive=False),
+        default=Kafka.compression,
+        help="Of what is written. Every client reads gzip; zstd takes less CPU.",
     ),
 )
 
@@ -104,6 +157,6 @@ topic_options = option_group(
         "--days-retention",
         type=Duration(),
         default=f"{TopicSettings.days_retention.days}d",
-        help="How long a new days topic keeps a day.",
+        help="How long new days and weather topics keep a message.",
     ),
 )

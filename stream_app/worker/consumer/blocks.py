@@ -28,13 +28,21 @@ class Block:
     next_offset: int
     records: RecordColumns
 
+    def pieces(self, most_records: int) -> Iterator["Block"]:
+        """Blocks that follow one another."""
+        pieces = list(self.records.pieces(most_records, FETCHED_BYTES))
+        ends = [int(piece.offsets[0]) for piece in pieces[1:]] + [self.next_offset]
+        follows, first_offset = self.follows, self.first_offset
+        for piece, end in zip(pieces, ends, strict=True):
+            yield Block(self.partition, self.cursor, follows, first_offset, end, piece)
+            follows = first_offset = end
+
 
 def blocks_of(fetched: Fetched, cursor: Cursor) -> Iterator[Block]:
     """One block, unless a batch was outsized. Moves the cursor on."""
-    first_offset = fetched.first_offset
-    records = RecordColumns.of(fetched.batches, first_offset)
-    pieces = list(records.pieces(MOST_RECORDS, FETCHED_BYTES))
-    ends = [int(piece.offsets[0]) for piece in pieces[1:]] + [fetched.next_offset]
-    for piece, end in zip(pieces, ends, strict=True):
-        yield Block(fetched.partition.partition, cursor, cursor.offset, first_offset, end, piece)
-        cursor.offset = first_offset = end
+    first, stop = fetched.first_offset, fetched.next_offset
+    records = RecordColumns.of(fetched.batches, first)
+    whole = Block(fetched.partition.partition, cursor, cursor.offset, first, stop, records)
+    for block in whole.pieces(MOST_RECORDS):
+        yield block
+        cursor.offset = block.next_offset

@@ -11,22 +11,30 @@ from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 import faust
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, errors
 from faust.app.base import BootStrategy
 from faust.assignor import PartitionAssignor
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, ConsumerMessage
 
-from stream_app.kafka.aiokafka_internals import fetch, new_consumer
+from core.errors import OperationError
+from stream_app.kafka.aiokafka_internals import fetch, new_consumer, take_group_error
 from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.errors import FORBIDDEN, explain
 from stream_app.worker.consumer.blocks import Block, Cursor
 from stream_app.worker.consumer.fetch_buffer import FetchBuffer
 
 _POLL_SECONDS = 0.1
 _FETCH_WAIT_MS, _WORTH_FETCHING_BYTES = 50, 500_000
 """A fetch waits that long for that much, since even the smallest block takes milliseconds."""
+_NEVER_JOINS = (
+    *FORBIDDEN,
+    errors.InvalidSessionTimeoutError,
+    errors.InconsistentGroupProtocolError,
+)
 
+log = logging.getLogger(__package__)
 # Faust's services log their every step under the module of their class.
 logging.getLogger(__name__).setLevel(logging.ERROR)
 
@@ -73,6 +81,9 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
         for fetched in await fetch(consumer, wanted, 0 if self._line else _POLL_SECONDS):
             self._line.join(fetched, cursors[fetched.partition.partition])
         return self._line.next_blocks()
+
+    async def group_error(self) -> errors.KafkaError | None:
+        return take_group_error(self._ensure_consumer())
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would call a partition stuck when it sees no acks; ours commit elsewhere."""
@@ -191,6 +202,17 @@ class BlockApp(faust.App):
     async def until_crashed(self) -> BaseException | None:
         await self._crashed.wait()
         return self.crash_reason
+
+    async def watch_group(self) -> None:
+        """Runs until cancelled, or until Kafka refuses us the group for a lasting reason."""
+        thread = cast(_BlockConsumer, self.consumer)._thread
+        while True:
+            await asyncio.sleep(0.5)
+            if error := await thread.call_thread(thread.group_error):
+                words = f"cannot join the workers' group: {explain(error)}"
+                if isinstance(error, _NEVER_JOINS):
+                    raise OperationError(words)
+                log.warning("%s", words)
 
     def owner_urls(self) -> dict[int, str]:
         """Which worker holds each partition of the readings."""

@@ -1,0 +1,50 @@
+"""How much a worker may hold uncommitted: about what Kafka has lately taken in a few seconds."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+LEAST_BYTES, FIRST_BYTES, MOST_BYTES = 1 << 20, 32 << 20, 128 << 20
+TARGET_SECONDS = 10.0
+"""Well inside a transaction's timeout."""
+FORGET_SECONDS = 600.0
+"""An outage also makes a commit slow, and must not hold the worker back for good."""
+CLOSED_DAY_BYTES = 8 << 10
+"""About what a record makes if it closes a day: the history, the day and the forecast."""
+
+
+class CommitPace:
+    """One for a worker's partitions together, since they share its quota and its network."""
+
+    def __init__(self) -> None:
+        self.budget = FIRST_BYTES
+        self._in_flight = 0
+        self._last_slow = time.monotonic()
+
+    @property
+    def records(self) -> int:
+        """How many to take at once, if each might close a day."""
+        return self.budget // CLOSED_DAY_BYTES
+
+    @contextmanager
+    def committing(self, size: int) -> Iterator[None]:
+        self._in_flight += size
+        started, at_start = time.monotonic(), self._in_flight
+        try:
+            yield
+            self.observe(max(at_start, self._in_flight), time.monotonic() - started)
+        except TimeoutError:
+            self.observe(max(at_start, self._in_flight), 2 * (time.monotonic() - started))
+            raise
+        finally:
+            self._in_flight -= size
+
+    def observe(self, size: int, seconds: float) -> None:
+        if seconds > TARGET_SECONDS and size >= LEAST_BYTES:
+            self._last_slow = time.monotonic()
+            self.budget = max(LEAST_BYTES, min(self.budget, int(size * TARGET_SECONDS / seconds)))
+        elif seconds < TARGET_SECONDS / 2:
+            # No faster than doubling: a quota lets a short burst through at full speed.
+            self.budget = min(MOST_BYTES, max(self.budget, 2 * size))
+            if time.monotonic() - self._last_slow > FORGET_SECONDS:
+                self.budget = max(self.budget, FIRST_BYTES)
