@@ -110,7 +110,7 @@ async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
         await app.start()
         jobs = (
             timers.measure_lag(),
-            timers.run_timers(settings.silence),
+            timers.run_timers(settings.silence, settings.retire_after_days),
             timers.work_off_backlogs(),
             broadcasts.follow(),
             app.watch_group(),

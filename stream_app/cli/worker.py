@@ -36,11 +36,17 @@ def _check_url(url: str) -> None:
         raise InputError("give a URL like http://worker-0:6066")
 
 
-def _worker_settings(api_token_file: Path | None, **chosen: Any) -> WorkerSettings:
-    token = read_secret("api_token", api_token_file)
-    if token and not re.fullmatch(r"[!-~]+", token):
-        raise InputError("the API token must be printable ASCII without spaces")
-    return WorkerSettings(api_token=token, **chosen)
+def _worker_settings(
+    api_token_file: Path | None, operator_token_file: Path | None, **chosen: Any
+) -> WorkerSettings:
+    api = read_secret("api_token", api_token_file)
+    operator = read_secret("operator_token", operator_token_file)
+    for name, token in (("API", api), ("operator's", operator)):
+        if token and not re.fullmatch(r"[!-~]+", token):
+            raise InputError(f"the {name} token must be printable ASCII without spaces")
+    if operator and operator == api:
+        raise InputError("the operator's token must differ from the API token, which only reads")
+    return WorkerSettings(api_token=api, operator_token=operator, **chosen)
 
 
 worker_options = option_group(
@@ -69,6 +75,17 @@ worker_options = option_group(
         "--api-token-file",
         type=existing_file,
         help="Holds the bearer token for meter routes; or set SHAPECAST_API_TOKEN.",
+    ),
+    click.option(
+        "--operator-token-file",
+        type=existing_file,
+        help="Holds the token that lets the page announce and cancel events; or set "
+        "SHAPECAST_OPERATOR_TOKEN. Without one the page only reads.",
+    ),
+    click.option(
+        "--retire-after-days",
+        type=click.IntRange(8, 3650),
+        help="Drop the state of a meter whose newest reading is this old. By default, never.",
     ),
     click.option(
         "--session-timeout",

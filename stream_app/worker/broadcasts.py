@@ -76,7 +76,8 @@ class Broadcasts:
         for key, tombstone in self._events.expiring(time.time() - kept_seconds):
             self._events.apply(key, tombstone)
         self._next_expiry = time.monotonic() + 86_400
-        self._context.called = event_days_of(self._events.events(), settings.timezone)
+        self._context.events = self._events.events()
+        self._context.called = event_days_of(self._context.events, settings.timezone)
 
     async def _choose_model(self) -> None:
         context = self._context

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
-from core.response.events import EventDays
+from core.response.events import Event, EventDays
 from stream_app.kafka.cluster import Kafka
 from stream_app.worker.changelog import STALE_SECONDS
 from stream_app.worker.metrics import Metrics
@@ -22,6 +22,7 @@ class WorkerContext:
     metrics: Metrics
     model: Model | None
     called: EventDays = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
     batch_bytes: dict[str, int] = field(default_factory=dict)
     """By topic: the largest batch that it is known to take."""
     stale_seconds: float = STALE_SECONDS

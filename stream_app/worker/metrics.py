@@ -44,6 +44,7 @@ class Metrics:
         self._forecasts = counter("forecasts", "Forecasts published.", "method")
         self._warnings = counter("forecast_warnings", "Warnings on forecasts.", "warning")
         self._forgotten = counter("forgotten_homes", "Orders to erase a home carried out.")
+        self._retired = counter("retired_homes", "Homes dropped after a long silence.")
         self.partition_retries = counter(
             "partition_retries", "Returns of a partition to its last commit."
         )
@@ -100,6 +101,7 @@ class Metrics:
         self._forwarded.inc(outbox.forwarded)
         self._outliers.inc(outbox.outliers)
         self._expired.inc(outbox.expired)
+        self._retired.inc(outbox.retired)
         self._days.inc(outbox.days)
         self._forgotten.inc(outbox.forgotten)
         for labelled, counts in (

@@ -22,6 +22,7 @@ class Outbox:
     forgotten: int = 0
     outliers: int = 0
     expired: int = 0
+    retired: int = 0
     forecasts: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
     rejected: Counter[str] = field(default_factory=Counter)

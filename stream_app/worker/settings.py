@@ -24,6 +24,8 @@ class WorkerSettings:
     web_port: int = 6066
     advertised_url: str | None = None
     api_token: str | None = field(default=None, repr=False)
+    operator_token: str | None = field(default=None, repr=False)
+    retire_after_days: int | None = None
     session_timeout: timedelta = timedelta(seconds=20)
     silence: timedelta = timedelta(seconds=30)
     threads: int = 3

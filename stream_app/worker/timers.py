@@ -52,15 +52,19 @@ class Timers:
                 metrics.set_holdings(len(held), homes, lags)
                 await asyncio.sleep(LAG_SECONDS)
 
-    async def run_timers(self, silence: timedelta) -> None:
+    async def run_timers(self, silence: timedelta, retire_after_days: int | None) -> None:
         async with new_consumer(self._context.kafka) as consumer:
             after = await self._read_progress(consumer)
             while True:
                 await asyncio.sleep(silence.total_seconds())
                 before, after = after, await self._read_progress(consumer)
-                check = partial(_check_silence, is_caught_up=self._is_caught_up(before, after))
+                is_caught_up = self._is_caught_up(before, after)
+                held = list(self._assignment.held.values())
+                if is_caught_up and retire_after_days:
+                    for each in held:
+                        await each.change(partial(_retire, days=retire_after_days))
+                check = partial(_check_silence, is_caught_up=is_caught_up)
                 with suppress(StoreDamaged):
-                    held = list(self._assignment.held.values())
                     silent = [await each.task.work(check) for each in held if each.task]
                     self._context.metrics.silent_meters.set(sum(silent))
                 self._assignment.sweep()
@@ -100,6 +104,11 @@ class Timers:
                 held = [TopicPartition(topic, number) for number in self._assignment.held]
                 ends = await high_watermarks(consumer, held)
                 self._ends = {each.partition: end for each, end in ends.items()}
+
+
+def _retire(processor: Processor, days: int) -> None:
+    retired = processor.retire_silent(time.time(), days)
+    processor.outbox.retired += retired
 
 
 def _check_silence(processor: Processor, is_caught_up: bool) -> int:
