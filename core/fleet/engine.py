@@ -99,18 +99,20 @@ class Engine:
         """
         self._to_reforecast |= self._homes.events.replace(called) & self._table.row_of.keys()
 
-    def regroup(self, meters: Iterable[str] | None = None) -> None:
-        """Put on the backlog those meters, or all, whose groups may have changed."""
+    def regroup(self) -> None:
+        """Put on the backlog the homes whose groups have changed, or that were never counted."""
         homes = self._table.homes
         rows = np.flatnonzero(homes["has_history"])
         if self._sums is None or not len(rows):
             return
         recent = np.median(homes["closed_through"][rows]) - 1
-        if meters is not None:
-            rows = self._rows_with_history(meters)
         # A long-silent home's forecast is for a date that is past.
         rows = rows[(homes["counted_days"][rows] > 0) | (homes["closed_through"][rows] >= recent)]
-        self._to_regroup = np.union1d(self._to_regroup, self._sums.outdated(rows))
+        self._to_regroup = self._sums.outdated(rows)
+
+    @property
+    def sums_groups(self) -> bool:
+        return self._sums is not None
 
     def take_sums(self) -> list[MemberSums]:
         """The changes to groups' sums since the last call."""

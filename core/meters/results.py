@@ -11,8 +11,8 @@ WARNINGS = ("short_history", "filled_hours", "stale_data", "flat_meter", "outlie
 """Stable codes; bit i of `Forecasts.warnings` stands for the i-th."""
 
 
-def warning_codes(bits: int) -> list[str]:
-    return [code for bit, code in enumerate(WARNINGS) if bits >> bit & 1]
+def warning_codes(bits: int, codes: tuple[str, ...] = WARNINGS) -> list[str]:
+    return [code for bit, code in enumerate(codes) if bits >> bit & 1]
 
 
 @dataclass(frozen=True)

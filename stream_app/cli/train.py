@@ -7,10 +7,13 @@ from pathlib import Path
 import click
 
 from core.forecast.train_settings import TrainSettings
+from core.meters.master_data import MasterData
 from core.response.events import EventDays, drop_called
 from stream_app.cli.console import open_output, out_option, progress_bars, say
+from stream_app.cli.options.engine import max_kw_option
 from stream_app.cli.options.events import event_options
 from stream_app.cli.options.files import FileOptions, file_options
+from stream_app.cli.options.master_data import master_data_option
 from stream_app.cli.options.settings import command
 from stream_app.cli.options.training import train_options
 from stream_app.cli.options.types import files_argument, holidays_option
@@ -22,6 +25,8 @@ from stream_app.cli.options.types import files_argument, holidays_option
 @train_options
 @holidays_option
 @event_options
+@master_data_option
+@max_kw_option
 @file_options
 def train(
     files: tuple[Path, ...],
@@ -29,6 +34,8 @@ def train(
     training: TrainSettings,
     holidays: str | None,
     called: EventDays,
+    master_data: MasterData,
+    max_kw: float | None,
     reading: FileOptions,
 ) -> None:
     """Train a model from files of readings.
@@ -44,7 +51,8 @@ def train(
         raise click.UsageError("a model is a binary file: name one with --out")
     with open_output(out) as output, progress_bars() as progress:
         hours = read_hours(files, reading, say=say, progress=progress)
-        days = tabulate_days(drop_called(hours, called, reading.timezone), reading.timezone)
+        hours = drop_called(hours, called, reading.timezone)
+        days = tabulate_days(hours, reading.timezone, master=master_data, max_kw=max_kw)
         model = train_model(days, replace(training, holidays=holidays), progress)
         output.write(model.to_bytes())
     periods, clusters, _ = model.codebook.prototypes.shape

@@ -1,11 +1,6 @@
 """A forecast with its PLD estimate, as the topic, the route and `forecast` give it."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-import orjson
-from numpy.typing import NDArray
 
 from core.arrays import Floats
 from core.forecast.interface import QUANTILE_LEVELS
@@ -30,7 +25,7 @@ def encode_forecasts(batch: Forecasts, decomposer: Decomposer) -> list[bytes]:
         "date": day_date(batch.day).isoformat(),
         "timezone": batch.timezone,
         "start": format_instant(hours.starts[0]),
-        "data_through": _spelt(batch.data_through, lambda day: day_date(day).isoformat()),
+        "data_through": Texts.of_few(batch.data_through, day_date),
         "revision": Texts.of_rows(batch.revision),
         "method": batch.method,
         "model_id": batch.model_id,
@@ -50,16 +45,9 @@ def encode_forecasts(batch: Forecasts, decomposer: Decomposer) -> list[bytes]:
             "kwh": Decimals(decomposer.split(kwh, hours.clock_hours)),
             "bound": {name: Decimals(each) for name, each in bounds.items()} if bounds else None,
         },
-        "warnings": _spelt(batch.warnings, warning_codes),
+        "warnings": Texts.of_few(batch.warnings, warning_codes),
     }
     return fill(form, len(batch.meters))
-
-
-def _spelt(numbers: NDArray[Any], spell: Callable[[int], object]) -> Texts:
-    """For a column of few distinct values."""
-    column = numbers.tolist()
-    spellings = {number: orjson.dumps(spell(number)) for number in set(column)}
-    return Texts([spellings[number] for number in column])
 
 
 def _rounded(values: Floats) -> Floats:

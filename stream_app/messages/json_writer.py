@@ -4,7 +4,7 @@ orjson writes the form once, with gaps, and a compiled loop fills the gaps for e
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
@@ -54,6 +54,13 @@ class Texts:
         if b"\\" in joined:
             return cls.of(values)
         return cls([b'"%b"' % text for text in joined.split(b'"')[1::2]])
+
+    @classmethod
+    def of_few(cls, numbers: NDArray[Any], spell: Callable[[int], object]) -> Self:
+        """For a column of few distinct values."""
+        column = numbers.tolist()
+        spellings = {number: orjson.dumps(spell(number)) for number in set(column)}
+        return cls([spellings[number] for number in column])
 
     @classmethod
     def of_rows(cls, values: NDArray[Any]) -> Self:
