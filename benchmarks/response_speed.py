@@ -13,11 +13,15 @@ import numpy as np
 from core.pld.decomposer import ESTIMATORS, Decomposer
 from core.response.candidates import Candidates
 from core.response.events import Window
-from core.response.targeting import Choice, Need, choose_homes
-from stream_app.reports.response import as_json, choice_document
+from core.response.planning import Plan, Request, plan_event
+from core.response.targeting import Need
+from core.response.timing import LocalHours
+from stream_app.reports.response.plan import plan_document
+from stream_app.reports.response.writing import as_json
 
 HOMES = 1_000_000
 BATCH = 256
+WHEN = LocalHours(date(2013, 1, 2), Window(17, 20))
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -30,8 +34,8 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def write(choice: Choice) -> bytes:
-    return as_json(choice_document(choice, date(2013, 1, 2), Window(17, 20)))
+def write(plan: Plan) -> bytes:
+    return as_json(plan_document(plan, "default"))
 
 
 def main() -> None:
@@ -45,11 +49,11 @@ def main() -> None:
     )
     sort = seconds(partial(np.argsort, load))
     for share in (0.001, 0.25, 2):
-        need = Need(share * 0.2 * load.sum())
-        choice, taken = choose_homes(fleet, need), seconds(partial(choose_homes, fleet, need))
-        writing = seconds(partial(write, choice), 1)
+        request = Request(WHEN, Need(share * 0.2 * load.sum()))
+        plan, taken = plan_event(fleet, request), seconds(partial(plan_event, fleet, request))
+        writing = seconds(partial(write, plan), 1)
         print(
-            f"need {share:.1%} of the fleet's: {len(choice.homes):,} homes in {taken:.2f} s "
+            f"need {share:.1%} of the fleet's: {len(plan.choice.homes):,} homes in {taken:.2f} s "
             f"({taken / sort:.0f} sorts); their JSON {writing:.2f} s"
         )
     kwh = rng.gamma(1, 0.4, (BATCH, 24)).astype(np.float32)

@@ -1,18 +1,19 @@
-"""What an event achieved: each called home's load against what it would have used."""
+"""What an event achieved: the estimate, and each home against its forecast and its baseline."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import HOURS, Doubles, Floats
-from core.errors import InputError
+from core.arrays import Doubles, Floats, Ints
 from core.meters.calendar import rest_days
-from core.meters.clock import local_day
 from core.meters.results import ClosedDays
 from core.response.baseline import BaselineRule, Baselines, high_x_of_y
-from core.response.events import Event
-from core.response.timing import LocalHours, daily_windows
+from core.response.estimate import DURING, PHASES, Effect, estimate_effect
+from core.response.events import Event, Window
+from core.response.load_table import LoadTable, load_table
+from core.response.notices import Notice, adjacent_events, caveats
+from core.response.timing import Hour, hours_of
 
 
 @dataclass(frozen=True)
@@ -24,77 +25,68 @@ class Assessment:
     actual_kwh: Doubles
     forecast_kwh: Doubles
     baselines: Baselines
-    """Its days are the rule's lookback, ending on the day before the event."""
-
-    @property
-    def first_day(self) -> int:
-        return self.event.days()[0] - self.rule.lookback_days
+    first_days: Ints
+    """The day with which each home's `baselines.days_used` starts."""
+    effects: dict[str, Effect | None]
+    """By phase: before, during and after."""
+    notices: list[Notice]
 
 
 def assess_event(
     event: Event,
-    days: Iterable[ClosedDays],
+    days: Iterable[ClosedDays] | LoadTable,
     forecast_kwh: Mapping[str, float],
     rule: BaselineRule | None = None,
     *,
     other_events: Sequence[Event] = (),
     holidays: str | None = None,
 ) -> Assessment:
-    """`days` may hold any homes and dates; where one is given twice, the later stands.
-
-    `forecast_kwh` is each home's forecast for the window. Estimated readings count as missing:
-    an estimate knows nothing of the event.
-    """
+    """`days` may hold any homes and dates. `forecast_kwh` is each home's, for the window."""
     rule = rule or BaselineRule()
-    first_day = event.days()[0] - rule.lookback_days
-    row_of = {meter: row for row, meter in enumerate(event.meters)}
-    load, actual, repeats = _tabulate(event, days, row_of, first_day)
-    for other in other_events:
-        if other.id != event.id and first_day <= other.days()[0] <= event.days()[0]:
-            rows = [row_of[meter] for meter in other.meters if meter in row_of]
-            part = daily_windows(other.when, other.zone())[0].window
-            hours = (part.start, part.end) if other.days()[0] == event.days()[0] else (0, HOURS)
-            load[rows, other.days()[0] - first_day, slice(*hours)] = np.nan
-    rest = rest_days(first_day, rule.lookback_days + 1, holidays)
-    load[:, rest != rest[-1]] = np.nan
-
-    window, lead = (
-        slice(local_hours(event).window.start, local_hours(event).window.end),
-        rule.lead_hours(local_hours(event).window),
+    others = [other for other in other_events if other.id != event.id]
+    table = (
+        days
+        if isinstance(days, LoadTable)
+        else load_table(days, [event], others, rule.lookback_days)
     )
-    baselines = high_x_of_y(load[:, :-1, window], repeats[:, window], load[:, :, lead], rule)
+    rows = table.rows(event.meters)
+    actual, kwh, adjustment = np.full((3, len(rows)), np.nan)
+    used = np.zeros((len(rows), table.lookback_days), np.bool_)
+    first_days = np.zeros(len(rows), np.int64)
+    for zone, homes in table.by_zone(rows):
+        if hours := hours_of(event.when, zone):
+            window = np.stack([table.daily(rows[homes], hour) for hour in hours], axis=2)
+            actual[homes] = window[:, -1].sum(axis=1, dtype=np.float64)
+            lead = _lead_load(table, rows[homes], zone, hours[0], rule, others)
+            window[table.calls(rows[homes], hours)] = np.nan
+            middle = hours[len(hours) // 2].day
+            rest = rest_days(middle - table.lookback_days, table.lookback_days + 1, holidays)
+            window[:, rest != rest[-1]] = np.nan
+            found = high_x_of_y(window[:, :-1], lead, rule)
+            kwh[homes], adjustment[homes] = found.kwh, found.adjustment_kwh
+            used[homes], first_days[homes] = found.days_used, hours[0].day - table.lookback_days
     forecast = np.array([forecast_kwh.get(meter, np.nan) for meter in event.meters], np.float64)
-    return Assessment(event, rule, actual, forecast, baselines)
+    effects = {phase: estimate_effect(table, event, phase, holidays) for phase in PHASES}
+    notices = [*caveats(table, event, effects[DURING], others)]
+    if during := effects[DURING]:
+        notices += adjacent_events(event, during.zone, others)
+    baselines = Baselines(kwh, adjustment, used)
+    return Assessment(event, rule, actual, forecast, baselines, first_days, effects, notices)
 
 
-def _tabulate(
-    event: Event, days: Iterable[ClosedDays], row_of: dict[str, int], first_day: int
-) -> tuple[Floats, Doubles, Floats]:
-    """Homes x days x clock hours; the window's real load; how often each hour came that day."""
-    load = np.full(
-        (len(row_of), event.days()[0] - first_day + 1, local_hours(event).window.end),
-        np.nan,
-        np.float32,
-    )
-    actual, repeats = np.full(len(row_of), np.nan), np.ones((len(row_of), HOURS), np.float32)
-    for batch in days:
-        if not first_day <= batch.day <= event.days()[0]:
-            continue
-        called = [at for at, meter in enumerate(batch.meters) if meter in row_of]
-        rows = np.array([row_of[batch.meters[at]] for at in called], np.int64)
-        kwh = np.where(batch.estimated[called], np.nan, batch.kwh[called])
-        clock_hours = np.array(local_day(batch.timezone, batch.day).clock_hours, np.int64)
-        early = clock_hours < local_hours(event).window.end
-        load[rows[:, None], batch.day - first_day, clock_hours[early]] = kwh[:, early]
-        if batch.day == event.days()[0]:
-            actual[rows] = kwh[:, local_hours(event).window.positions(clock_hours)].sum(
-                axis=1, dtype=np.float64
-            )
-            repeats[rows] = np.bincount(clock_hours, minlength=HOURS)
-    return load, actual, repeats
-
-
-def local_hours(event: Event) -> LocalHours:
-    if not isinstance(event.when, LocalHours):
-        raise InputError(f"event {event.id} has no date and hours to be assessed by")
-    return event.when
+def _lead_load(
+    table: LoadTable, rows: Ints, zone: str, first: Hour, rule: BaselineRule, others: list[Event]
+) -> Floats:
+    """Homes x days x the hours that adjust the baseline, without any that another event took."""
+    clock_hours = rule.lead_hours(Window(first.clock_hour, first.clock_hour + 1))
+    lead = np.empty((len(rows), table.lookback_days + 1, len(clock_hours)), np.float32)
+    for at, clock_hour in enumerate(clock_hours):
+        lead[:, :, at] = table.daily(rows, first._replace(clock_hour=clock_hour, slot=clock_hour))
+    for other in others:
+        if first.day in other.when.days(zone):
+            taken = [
+                hour.clock_hour for hour in hours_of(other.when, zone) if hour.day == first.day
+            ]
+            homes = np.isin(rows, table.rows(other.meters))
+            lead[:, -1][np.ix_(homes, np.isin(clock_hours, taken))] = np.nan
+    return lead

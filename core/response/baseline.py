@@ -58,16 +58,13 @@ class Baselines:
     """Homes x earlier days."""
 
 
-def high_x_of_y(
-    window_kwh: Floats, repeats: Floats, lead_kwh: Floats, rule: BaselineRule
-) -> Baselines:
+def high_x_of_y(window_kwh: Floats, lead_kwh: Floats, rule: BaselineRule) -> Baselines:
     """`window_kwh` is homes x earlier days x the window's hours, oldest day first.
 
-    A day with a NaN there is not used. `repeats` is how often each of those hours came on the
-    event's day: 1, unless the clocks changed. `lead_kwh` is homes x (the earlier days, then the
-    event's) x the lead hours.
+    A day with a NaN there is not used. `lead_kwh` is homes x (the earlier days, then the event's)
+    x the lead hours.
     """
-    totals = (window_kwh * repeats[:, None]).sum(axis=2, dtype=np.float64)
+    totals = window_kwh.sum(axis=2, dtype=np.float64)
     eligible = ~np.isnan(totals)
     recent = eligible & (np.cumsum(eligible[:, ::-1], axis=1)[:, ::-1] <= rule.of)
     order = np.argsort(np.where(recent, totals, -np.inf), axis=1, kind="stable")
@@ -83,7 +80,7 @@ def high_x_of_y(
     if rule.adjustment == "ratio":
         change = plain * (now / np.where(usual > 0, usual, np.nan) - 1)
     else:
-        change = (now - usual) * repeats.sum(axis=1)
+        change = (now - usual) * window_kwh.shape[2]
     limit = rule.adjust_cap * np.abs(plain)
     change = np.clip(change, -limit, limit)
     return Baselines(plain + np.nan_to_num(change), change, used)

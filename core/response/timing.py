@@ -169,13 +169,16 @@ def is_whole_hours(when: When, zone: str) -> bool:
 
 
 def daily_windows(when: When, zone: str) -> list[LocalHours]:
-    """The event cut at each midnight."""
+    """The event cut at each midnight. It must be whole hours on the zone's clock."""
     if isinstance(when, LocalHours):
         return [when]
     clock: dict[int, list[int]] = {}
     for hour in hours_of(when, zone):
         clock.setdefault(hour.day, []).append(hour.clock_hour)
-    return [LocalHours(day_date(day), Window(on[0], on[-1] + 1)) for day, on in clock.items()]
+    windows = [LocalHours(day_date(day), Window(on[0], on[-1] + 1)) for day, on in clock.items()]
+    if (windows[0].instants(zone)[0], windows[-1].instants(zone)[1]) != when.instants(zone):
+        raise InputError(f"forecasts are hourly, and {when} is not whole clock hours in {zone}")
+    return windows
 
 
 def overlap(first: When, second: When, zone: str) -> bool:

@@ -1,40 +1,49 @@
 """shapecast events"""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 
 import click
-import numpy as np
-import orjson
 
-from core.errors import InputError
-from core.fleet.tabulate import real_days
-from core.response.assessment import assess_event, local_hours
+from core.meters.master_data import MasterData
+from core.meters.results import ClosedDays
+from core.progress import Progress
 from core.response.baseline import BaselineRule
-from core.response.candidates import Candidates
 from core.response.events import Event
 from stream_app.cli.console import open_output, out_option, progress_bars, say
-from stream_app.cli.options.events import events_option, read_events
+from stream_app.cli.options.events import events_option, read_events, say_warnings
 from stream_app.cli.options.files import FileOptions, file_options
 from stream_app.cli.options.kafka import kafka_options
+from stream_app.cli.options.master_data import master_data_option
 from stream_app.cli.options.response import (
     baseline_options,
     date_option,
+    direction_option,
     format_option,
-    hours_option,
+    lookback_option,
+    require_when,
+    when_options,
 )
 from stream_app.cli.options.settings import command
 from stream_app.cli.options.types import existing_file, holidays_option
 from stream_app.files.auxiliary.meter_lists import read_meter_list
-from stream_app.jobs import response_sources as sources
-from stream_app.kafka.client import publish
+from stream_app.jobs import programme
+from stream_app.jobs.response_sources import Sources, events_on_topic
 from stream_app.kafka.cluster import Kafka
-from stream_app.kafka.topics import ensure_topics
-from stream_app.messages.events import Records, event_document, event_from_document
-from stream_app.reports import response as reports
+from stream_app.messages.events import encode_event, event_from_document
+from stream_app.reports.plots import require_matplotlib
+from stream_app.reports.response.assessment import assessment_csv
+from stream_app.reports.response.season import season_csv, season_table
+from stream_app.reports.response.season_page import season_page
+from stream_app.reports.response.writing import as_json
 
+_REPORTS = {"table": season_table, "csv": season_csv, "json": as_json, "html": season_page}
 _event_id = click.argument("event_id", metavar="ID")
+_files = click.argument("files", nargs=-1, type=existing_file)
+_forecasts = click.option(
+    "--forecasts", type=existing_file, help="Forecasts as JSON Lines, from `forecast`."
+)
 
 
 @command("announce")
@@ -42,39 +51,64 @@ _event_id = click.argument("event_id", metavar="ID")
 @click.option(
     "--meters",
     type=existing_file,
-    help="The homes to call: what `target` wrote, or one id a line. Its JSON also gives the date "
-    "and hours.",
+    help="The homes to call: one id a line, or what `target` wrote, which gives the whole event.",
 )
 @click.option("--meter", multiple=True, metavar="ID", help="A home to call. Repeat it for each.")
-@date_option(required=False)
-@hours_option(required=False)
+@when_options
+@direction_option
 @click.option(
     "--print-event",
     is_flag=True,
     help="Print the event as a line for an --events file, instead of publishing it.",
 )
+@events_option
+@_forecasts
+@master_data_option
 @kafka_options
 def announce(
     event_id: str,
     meters: Path | None,
     meter: tuple[str, ...],
-    day: date | None,
-    hours: str | None,
+    when: dict[str, str],
+    direction: str | None,
     print_event: bool,
+    events: Path | None,
+    forecasts: Path | None,
+    master_data: MasterData,
     kafka: Kafka,
 ) -> None:
-    """Record an event, before or after it happens. It replaces any with the same ID."""
+    """Record an event, before or after it happens. It replaces any with the same ID.
+
+    It warns of unknown meters, double bookings and a replaced ID. With --print-event, Kafka is
+    never used, and it checks against --events, --forecasts and --master-data.
+    """
     document = read_meter_list(meters) if meters else {"meters": []}
     document["meters"] += meter
-    document |= {key: str(value) for key, value in (("date", day), ("hours", hours)) if value}
-    if missing := {"date", "hours"} - document.keys():
-        raise click.UsageError(f"the event needs --{min(missing)}")
+    for flags, outranked in (
+        (("date", "hours"), ("start", "end")),
+        (("start", "end"), ("date", "hours")),
+    ):
+        if when.keys() & flags:
+            document = {name: value for name, value in document.items() if name not in outranked}
+    document |= when | ({"direction": direction} if direction else {})
+    require_when(document)
     event = event_from_document(document | {"event_id": event_id})
+    sources = Sources(
+        None if print_event else kafka,
+        say,
+        timezone=when.get("timezone", "UTC"),
+        events=read_events(events) if events else None,
+        master_data=master_data or None,
+        forecasts=forecasts,
+    )
     if print_event:
+        found = programme.check(sources, event)
         _write_events([event], None)
-        return
-    _publish(kafka, sources.event_log(kafka, say).announcing(event))
-    say(f"Announced {event.id}: {len(event.meters):,} homes on {event.date}, {event.window}.")
+    else:
+        done = programme.announce(sources, event)
+        found = done["warnings"]
+        say(done["summary"])
+    say_warnings(found)
 
 
 @command("cancel")
@@ -82,9 +116,9 @@ def announce(
 @kafka_options
 def cancel(event_id: str, kafka: Kafka) -> None:
     """Withdraw an event. Its homes' days count as usual days again."""
-    _find(event_id, sources.events_on_topic(kafka, say), kafka.topics.events)
-    _publish(kafka, sources.event_log(kafka, say).cancelling(event_id))
-    say(f"Cancelled {event_id}.")
+    done = programme.cancel(Sources(kafka, say), event_id)
+    say(done["summary"])
+    say_warnings(done["warnings"])
 
 
 @command("list")
@@ -92,14 +126,14 @@ def cancel(event_id: str, kafka: Kafka) -> None:
 @kafka_options
 def list_events(out: Path | None, kafka: Kafka) -> None:
     """Write the standing events as JSON Lines, which --events reads."""
-    _write_events(sources.events_on_topic(kafka, say), out)
+    _write_events(events_on_topic(kafka, say), out)
 
 
 @command("assess")
 @_event_id
-@click.argument("files", nargs=-1, type=existing_file)
+@_files
 @events_option
-@click.option("--forecasts", type=existing_file, help="Forecasts as JSON Lines, from `forecast`.")
+@_forecasts
 @baseline_options
 @holidays_option
 @format_option
@@ -118,71 +152,99 @@ def assess(
     kafka: Kafka,
     reading: FileOptions,
 ) -> None:
-    """Measure each home's reduction and the total, against the forecast and against a baseline.
+    """Estimate an event's effect, with a 90% interval.
 
     Readings come from FILES, events from --events and forecasts from --forecasts; what is not
     given comes from Kafka. With FILES and --events, Kafka is never used.
     """
-    known = read_events(events) if events else sources.events_on_topic(kafka, say)
-    event = _find(event_id, known, events or kafka.topics.events)
-    when = local_hours(event)
     with open_output(out) as output, progress_bars() as progress:
-        if forecasts:
-            expected = sources.candidates_in_file(forecasts, when.date, when.window)
-        elif files and events:
-            expected = Candidates.join([])
-        else:
-            expected = sources.candidates_on_topic(
-                kafka, when.date, when.window, say, progress, timely=True
-            )
-        if files:
-            from stream_app.files.hours import read_hours
-
-            hours = read_hours(files, reading, say=say, progress=progress)
-            days = real_days(hours, reading.timezone)
-        else:
-            span = range(event.days()[0] - rule.lookback_days, event.days()[0] + 1)
-            days = sources.days_on_topic(kafka, event.meters, span, say, progress)
-        forecast_kwh = dict(zip(expected.meters, expected.load_kwh.tolist(), strict=True))
-        result = assess_event(
-            event, days, forecast_kwh, rule, other_events=known, holidays=holidays
-        )
-        if np.isnan(result.actual_kwh).all():
-            raise InputError(
-                f"no called home has actual readings for all of {event.window} on {event.date}"
-                + ("" if files else f": a day reaches {kafka.topics.days} when it closes")
-            )
-        document = reports.assessment_document(result)
-        output.write(reports.assessment_csv(result) if form == "csv" else reports.as_json(document))
-    for name in ("forecast", "baseline"):
-        total = document[f"against_{name}"]
-        amount = f"{total['reduction_kwh']:,.2f} kWh" if total["homes"] else "unknown"
-        homes = f"{total['homes']:,} of {len(event.meters):,} homes"
-        say(f"Reduction against the {name}: {amount} ({homes}).")
+        sources = _sources(kafka, files, reading, events, holidays, progress, forecasts)
+        document = programme.assess(sources, event_id, rule)
+        output.write(assessment_csv(document) if form == "csv" else as_json(document))
+    say(document["summary"])
+    say_warnings(document["warnings"])
 
 
-def _find(event_id: str, known: Sequence[Event], source: object) -> Event:
-    for event in known:
-        if event.id == event_id:
-            return event
-    latest = ", ".join(event.id for event in known[-5:])
-    held = f"the latest are {latest}" if known else "it has none"
-    raise InputError(f"{source} has no event {event_id[:130]!r}: {held}")
+@command("report")
+@_files
+@events_option
+@date_option("--first-date", help="Leave out events that start before this date.")
+@date_option("--last-date", help="Leave out events that start after this date.")
+@lookback_option
+@holidays_option
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(list(_REPORTS)),
+    default="table",
+    help="JSON also has each home's learnt shed, for `target --shed-from`.",
+)
+@out_option
+@kafka_options
+@file_options
+def report(
+    files: tuple[Path, ...],
+    events: Path | None,
+    first_date: date | None,
+    last_date: date | None,
+    lookback_days: int,
+    holidays: str | None,
+    form: str,
+    out: Path | None,
+    kafka: Kafka,
+    reading: FileOptions,
+) -> None:
+    """Pool a season's events: each one's effect, and the total in each direction.
+
+    Readings come from FILES and events from --events; what is not given comes from Kafka.
+    """
+    if form == "html":
+        require_matplotlib()
+    with open_output(out) as output, progress_bars() as progress:
+        sources = _sources(kafka, files, reading, events, holidays, progress)
+        document = programme.report(sources, first_date, last_date, lookback_days)
+        output.write(_REPORTS[form](document))
+    if out or form != "table":
+        say("\n".join(total["summary"] for total in document["totals"]))
+    say_warnings(document["warnings"])
 
 
-def _publish(kafka: Kafka, records: Records) -> None:
-    topic = kafka.topics.events
-    publish(kafka, topic, records, ensure_topics(kafka, [topic])[topic])
+def _sources(
+    kafka: Kafka,
+    files: Sequence[Path],
+    reading: FileOptions,
+    events: Path | None,
+    holidays: str | None,
+    progress: Progress,
+    forecasts: Path | None = None,
+) -> Sources:
+    days: Iterable[ClosedDays] | None = None
+    if files:
+        from core.fleet.tabulate import real_days
+        from stream_app.files.hours import read_hours
+
+        days = real_days(read_hours(files, reading, say=say, progress=progress), reading.timezone)
+    return Sources(
+        None if files and events else kafka,
+        say,
+        progress,
+        reading.timezone,
+        holidays,
+        events=read_events(events) if events else None,
+        days=days,
+        forecasts=forecasts,
+    )
 
 
 def _write_events(listed: Sequence[Event], out: Path | None) -> None:
     with open_output(out) as output:
-        output.writelines(orjson.dumps(event_document(event)) + b"\n" for event in listed)
+        output.writelines(encode_event(event) + b"\n" for event in listed)
 
 
 events = click.Group(
     "events",
-    [announce, cancel, list_events, assess],
-    help="Announce, cancel, list and assess demand-response events.\n\nA called home's event day "
-    "is kept out of its later forecasts and out of training, however late the event is announced.",
+    [announce, cancel, list_events, assess, report],
+    help="Announce, cancel, list, assess and report demand-response events.\n\nA called home's "
+    "event days are kept out of its later forecasts and out of training, however late the event "
+    "is announced.",
 )

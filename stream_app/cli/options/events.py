@@ -1,17 +1,20 @@
 """The option that gives commands on files the events that a worker reads from Kafka."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from core.errors import InputError
 from core.response.events import Event, EventDays, event_days_of
+from stream_app.cli.console import say
 from stream_app.cli.options.settings import option_group
 from stream_app.cli.options.types import existing_file
 from stream_app.files.auxiliary.json_lines import read_json_lines
 from stream_app.messages.events import EventLog
 
 MAX_EVENT_LINE = 1 << 28
+_METERS_SHOWN = 3
 
 
 def read_events(path: Path) -> list[Event]:
@@ -22,6 +25,14 @@ def read_events(path: Path) -> list[Event]:
     if log.incomplete():
         raise InputError(f"{path} lacks some parts of event {log.incomplete()[0]}")
     return log.events()
+
+
+def say_warnings(warnings: list[dict[str, Any]]) -> None:
+    for warning in warnings:
+        named = warning.get("meters", ())[:_METERS_SHOWN]
+        more = ", ..." * (warning.get("count", 0) > len(named))
+        example = f" ({', '.join(map(repr, named))}{more})" if named else ""
+        say(f"Warning: {warning['message']}{example}")
 
 
 def _called(events: Path | None) -> EventDays:

@@ -7,8 +7,10 @@ from typing import Any
 import click
 
 from core.errors import InputError
-from core.response.baseline import ADJUSTMENTS, BaselineRule
-from core.response.events import YEARS, Window
+from core.meters.clock import find_zone
+from core.response.baseline import ADJUSTMENTS, MAX_LOOKBACK_DAYS, BaselineRule
+from core.response.events import DIRECTIONS, YEARS, Window
+from core.response.timing import When, when_from_fields
 from stream_app.cli.options.settings import Decorator, option_group
 from stream_app.cli.options.types import checked_by
 
@@ -21,27 +23,58 @@ def _date(context: click.Context, option: click.Parameter, value: datetime | Non
     return value.date() if value else None
 
 
-def date_option(*, required: bool) -> Decorator:
+def date_option(*names: str, help: str) -> Decorator:
     return click.option(
-        "--date",
-        "day",
-        type=click.DateTime(["%Y-%m-%d"]),
-        required=required,
-        metavar="YYYY-MM-DD",
-        callback=_date,
-        help="The event's date, on each home's own calendar.",
+        *names, type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", callback=_date, help=help
     )
 
 
-def hours_option(*, required: bool) -> Decorator:
-    return click.option(
+def _when(day: date | None, **given: str | None) -> dict[str, str]:
+    fields = {name: str(value) for name, value in (given | {"date": day}).items() if value}
+    if fields.keys() & {"date", "hours"} and fields.keys() & {"start", "end"}:
+        raise click.UsageError("give --date and --hours, or --start and --end, and not both")
+    return fields
+
+
+def require_when(fields: dict[str, Any]) -> When:
+    needed = {"start", "end"} if fields.keys() & {"start", "end"} else {"date", "hours"}
+    if missing := needed - fields.keys():
+        raise click.UsageError(
+            f"the event needs --{min(missing)}: give --date and --hours, or --start and --end"
+        )
+    return when_from_fields(fields)
+
+
+when_options = option_group(
+    "when",
+    _when,
+    date_option("--date", "day", help="The event's date, on each home's own calendar."),
+    click.option(
         "--hours",
-        required=required,
         metavar="FROM-TO",
         callback=checked_by(Window.parse),
         help="The event's window, on each home's own clock: 17-20 is 17:00 to 20:00.",
-    )
+    ),
+    click.option(
+        "--start",
+        metavar="TIME",
+        help="The event's start, such as 2013-01-07T23:00Z, in place of --date and --hours.",
+    ),
+    click.option("--end", metavar="TIME", help="The event's end, up to 7 days after --start."),
+    click.option(
+        "--timezone",
+        metavar="ZONE",
+        callback=checked_by(find_zone),
+        help="The homes' time zone, and the clock of a --start or --end without an offset.",
+    ),
+)
+"""Passes `when`: those of an event's fields that were given."""
 
+direction_option = click.option(
+    "--direction",
+    type=click.Choice(DIRECTIONS),
+    help="Whether the homes are asked to use less, as by default, or more.",
+)
 
 format_option = click.option(
     "--format",
@@ -59,6 +92,13 @@ def _rule(baseline: str, **chosen: Any) -> BaselineRule:
     return BaselineRule(int(match[1]), int(match[2]), **chosen)
 
 
+lookback_option = click.option(
+    "--lookback-days",
+    default=_RULE.lookback_days,
+    type=click.IntRange(1, MAX_LOOKBACK_DAYS),
+    help="How many days before an event show what its homes would have used.",
+)
+
 baseline_options = option_group(
     "rule",
     _rule,
@@ -69,11 +109,7 @@ baseline_options = option_group(
         help="Average the X days with most load in the window, of the last Y like days. The "
         "smaller X is beside Y, the more a reduction is overstated.",
     ),
-    click.option(
-        "--lookback-days",
-        default=_RULE.lookback_days,
-        help="How far back the baseline looks for like days.",
-    ),
+    lookback_option,
     click.option(
         "--adjustment",
         type=click.Choice(ADJUSTMENTS),

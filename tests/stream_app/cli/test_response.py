@@ -99,7 +99,10 @@ def test_messages_and_the_engines_batches_give_the_same_candidates(files):
     read = WindowForecasts(date(2013, 2, 3), window)
     for message in encode_forecasts(batch, Decomposer()):
         read.add(json.loads(message))
-    direct, sent = Candidates.from_forecasts(batch, window).columns(), read.candidates().columns()
+    direct, sent = (
+        homes.columns(hourly=True)
+        for homes in (Candidates.from_forecasts(batch, window), read.candidates())
+    )
     assert direct.pop("meters") == sent.pop("meters")
     for name, column in direct.items():
         np.testing.assert_allclose(sent[name], column, atol=1e-3, err_msg=name)
