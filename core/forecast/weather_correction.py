@@ -17,6 +17,8 @@ HEATING_BELOW_C = 16.0
 COOLING_ABOVE_C = 22.0
 INERTIA = 0.4
 """What is left of one hour's temperature in the next, as a building feels it."""
+SATURATION_WM2 = 600.0
+"""Output rises less than irradiance does: panels are tilted, and lose yield as they warm."""
 MIN_CHANGES = 10
 MIN_EVIDENCE = 6.0
 """The square of a slope's t statistic. A home that falls short on all three is left alone."""
@@ -83,7 +85,7 @@ def _terms(weather: Floats) -> tuple[Floats, Mask]:
             if np.isfinite(irradiance.sum()):
                 known[place, day, 2] = True
                 for hour in range(HOURS):
-                    terms[place, day, 2, hour] = -irradiance[hour] / 50
+                    terms[place, day, 2, hour] = 20 * np.exp(-irradiance[hour] / SATURATION_WM2)
     return terms, known
 
 

@@ -12,11 +12,11 @@ NEVER = -(2**31)
 
 KNOTS = 6
 """The hours of the day at which a regression is fitted. Those between are interpolated."""
-BLIND_INPUTS = 9
-INPUTS = 27
-RATES = 3
-WEATHER_TERMS = 7
-WIDTH_INPUTS = 10
+BLIND_INPUTS = 14
+WEATHER_INPUTS = 14
+INPUTS = BLIND_INPUTS + WEATHER_INPUTS
+WIDTH_INPUTS = 11
+LOAD_LEVELS = 4
 BINS = 64
 
 STATE = np.dtype(
@@ -25,25 +25,30 @@ STATE = np.dtype(
         ("exports", "?"),
         ("last_day", "<i4"),
         ("days", "<i4"),
-        # Decayed means of the plain sum's errors, and of the weather that they came in.
-        ("errors", "<f4", (RATES, HOURS)),
+        # Decayed means of the plain sum's errors, and of a lone meter's load.
+        ("errors", "<f4", (3, HOURS)),
         ("weekday_errors", "<f4", (7, HOURS)),
-        ("weather", "<f4", (RATES, WEATHER_TERMS, HOURS)),
+        ("day_type_errors", "<f4", (2, HOURS)),
+        ("lone_load", "<f4", (HOURS,)),
+        ("lone_days", "<i4"),
+        # Decayed means of the weather. Pairs are for temperature and irradiance.
+        ("weather", "<f4", (WEATHER_INPUTS, HOURS)),
         ("weather_day", "<i4", (2,)),
         ("weather_days", "<i4", (2,)),
-        ("last_temperature", "<f4"),
-        # The regression: the upper triangle of each knot's sums of products, and its solutions.
+        ("felt_temperature", "<f4"),
+        # The regression: the lower triangle of each knot's sums of products, and its solutions.
         ("products", "<f4", (KNOTS, (INPUTS + 1) * (INPUTS + 2) // 2)),
         ("weights", "<f4", (KNOTS, INPUTS)),
         ("blind_weights", "<f4", (KNOTS, BLIND_INPUTS)),
         ("noise", "<f4"),
         ("track_record", "<f4", (2, 2)),
         # The bands.
+        ("usual_size", "<f4"),
         ("misses", "<f4", (2, HOURS)),
         ("recent_miss", "<f4", (2,)),
         ("width_products", "<f4", (WIDTH_INPUTS, WIDTH_INPUTS)),
         ("width_weights", "<f4", (WIDTH_INPUTS,)),
-        ("histogram", "<f4", (BINS,)),
+        ("histograms", "<f4", (LOAD_LEVELS, BINS)),
         ("shared_errors", "<f4", (2,)),
     ]
 )
