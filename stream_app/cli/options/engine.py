@@ -1,16 +1,28 @@
 """Options for the commands that run the engine."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from core.fleet.settings import LIMITS, EngineSettings
 from core.forecast.methods import METHODS
 from core.forecast.model import Model
+from core.forecast.starter import STARTER_PATH, starter_model
 from stream_app.cli.options.settings import option_group
-from stream_app.cli.options.types import existing_file, holidays_option
+from stream_app.cli.options.types import holidays_option
 
 _DEFAULTS = EngineSettings()
+
+
+class _ModelFile(click.Path):
+    """A file that happens to be named starter is ./starter."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return STARTER_PATH if value == "starter" else super().convert(value, param, ctx)
+
+
+model_file = _ModelFile(exists=True, dir_okay=False, path_type=Path)
 
 
 def _settings(**chosen: object) -> EngineSettings:
@@ -61,10 +73,30 @@ engine_options = option_group(
         help="How far past its end a day with holes waits before it closes.",
     ),
     max_kw_option,
+    topic="Forecasting",
 )
 
 model_option = option_group(
     "model",
     _load,
-    click.option("--model", type=existing_file, help="A model file from `shapecast train`."),
+    click.option(
+        "--model",
+        type=model_file,
+        help="A model file from `shapecast train`; or starter, the one that comes with Shapecast, "
+        "which was trained on simulated homes.",
+    ),
 )
+
+
+def describe_method(settings: EngineSettings, model: Model | None) -> str:
+    """What a run will use, defaults included."""
+    zone = f"Days are those of {settings.timezone} (--timezone)."
+    if model is None:
+        return (
+            f"{zone} With no model, a forecast is the mean of the home's last days: "
+            "--model starter does better."
+        )
+    name = f"model {model.model_id}"
+    if model.model_id == starter_model().model_id:
+        name = "the starter model, which was trained on simulated homes"
+    return f"{zone} The method is {settings.method}, with {name}."

@@ -1,0 +1,1 @@
+"""Trains the starter model, on simulated homes alone."""
