@@ -6,30 +6,40 @@ import sys
 from pathlib import Path
 
 import click
+from click.shell_completion import CompletionItem
 
 from core.errors import InputError, OperationError
 
 # Each lives in the module of its name, and is imported only when it is run.
-COMMANDS = {
-    "demo": "Run the whole path on a local broker.",
-    "broker": "Run a single-node Apache Kafka on loopback.",
-    "worker": "Turn readings on Kafka into forecasts.",
-    "replay": "Produce files' readings to Kafka, in time order.",
-    "weather": "Load weather from a file, or fetch it from Open-Meteo.",
-    "master-data": "Load meters' groups, locations and ratings, and groups' limits.",
-    "train": "Train a model from files.",
-    "recluster": "Train on recent days from Kafka; publish if no worse.",
-    "models": "List, publish and roll back models.",
-    "forecast": "Forecast from files, with no broker.",
-    "convert": "Write meter files as hourly CSV.",
-    "backtest": "Compare forecast methods on past readings.",
-    "study": "Run the paper's experiments on your readings.",
-    "decompose": "Split observed days among devices.",
-    "target": "Choose homes for a demand-response event.",
-    "events": "Announce, list and assess demand-response events.",
-    "forget": "Erase a home from tables, changelogs and stored days.",
-    "simulate": "Write a simulated fleet's readings as CSV.",
+TOPICS = {
+    "Try it": {
+        "demo": "Run the whole path on a local broker.",
+        "simulate": "Write a simulated fleet's readings as CSV.",
+    },
+    "Work on files": {
+        "forecast": "Forecast from files, with no broker.",
+        "train": "Train a model from files.",
+        "backtest": "Compare forecast methods on past readings.",
+        "convert": "Write meter files as hourly CSV.",
+        "decompose": "Split observed days among devices.",
+        "study": "Run the paper's experiments on your readings.",
+    },
+    "Demand response": {
+        "target": "Choose homes for a demand-response event.",
+        "events": "Announce, list and assess demand-response events.",
+    },
+    "Run on Kafka": {
+        "worker": "Turn readings on Kafka into forecasts.",
+        "replay": "Produce files' readings to Kafka, in time order.",
+        "weather": "Load weather from a file, or fetch it from Open-Meteo.",
+        "master-data": "Load meters' groups, locations and ratings, and groups' limits.",
+        "recluster": "Train on recent days from Kafka; publish if no worse.",
+        "models": "List, publish and roll back models.",
+        "forget": "Erase a home from tables, changelogs and stored days.",
+        "broker": "Run a single-node Apache Kafka on loopback.",
+    },
 }
+COMMANDS = {name: summary for topic in TOPICS.values() for name, summary in topic.items()}
 
 
 class _LazyGroup(click.Group):
@@ -44,8 +54,15 @@ class _LazyGroup(click.Group):
         return found
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+        for topic, commands in TOPICS.items():
+            with formatter.section(topic):
+                formatter.write_dl([(name.ljust(12), line) for name, line in commands.items()])
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        # Click's own would import every command for its summary.
+        names = [name for name in COMMANDS if name.startswith(incomplete)]
+        found = [CompletionItem(name, help=COMMANDS[name]) for name in names]
+        return found + click.Command.shell_complete(self, ctx, incomplete)
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -60,6 +77,10 @@ def shapecast(config: Path | None) -> None:
 
     Every option of a command is also an environment variable (--web-port is SHAPECAST_WEB_PORT)
     and a key in --config FILE.toml (web_port), in that order of precedence.
+
+    \b
+    To complete commands and options in bash (or zsh, with zsh_source):
+      eval "$(_SHAPECAST_COMPLETE=bash_source shapecast)"
     """
 
 
@@ -70,7 +91,7 @@ def main(arguments: list[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except click.Abort:
+    except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", 1)
     except InputError as error:
         return _fail(str(error), 2)

@@ -12,6 +12,24 @@ from core.errors import InputError
 
 MAX_CONFIG_BYTES = 1 << 20
 
+_GROUP_TOPICS = {
+    "model": "Forecasting",
+    "called": "Other inputs",
+    "master_data": "Other inputs",
+    "weather": "Other inputs",
+    "training": "Training",
+    "decomposer": "Splitting load among devices",
+    "rule": "The baseline",
+    "worker_settings": "This worker",
+    "head_end": "A head-end's own messages",
+    "reading": "Reading meter files",
+    "kafka": "Reaching Kafka",
+    "topic_settings": "New topics",
+}
+"""The heading in --help of each option group, in order. Other options come first."""
+_MAIN_TOPIC = "Options"
+_ALWAYS_MAIN = ("timezone",)
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -52,14 +70,29 @@ class Command(click.Command):
             )
         )
 
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        topics: dict[str, list[tuple[str, str]]] = {
+            topic: [] for topic in (_MAIN_TOPIC, *_GROUP_TOPICS.values())
+        }
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                topics.setdefault(vars(option).get("topic", _MAIN_TOPIC), []).append(record)
+        for topic, records in topics.items():
+            if records:
+                with formatter.section(topic):
+                    formatter.write_dl(records)
+
 
 def command(name: str) -> Callable[[Callable[..., Any]], click.Command]:
     """Declare a subcommand of `shapecast`."""
     return click.command(name, cls=Command)
 
 
-def option_group(name: str, build: Callable[..., Any], *options: Decorator) -> Decorator:
+def option_group(
+    name: str, build: Callable[..., Any], *options: Decorator, topic: str | None = None
+) -> Decorator:
     """Add `options` to a command, which receives `build(**their values)` as its argument `name`."""
+    heading = topic or _GROUP_TOPICS.get(name, _MAIN_TOPIC)
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
@@ -72,6 +105,8 @@ def option_group(name: str, build: Callable[..., Any], *options: Decorator) -> D
         for option in reversed(options):
             decorated = option(decorated)
         members = [option.name for option in decorated.__click_params__[before:]]
+        for option in decorated.__click_params__[before:]:
+            option.topic = _MAIN_TOPIC if option.name in _ALWAYS_MAIN else heading
         return decorated
 
     return decorate

@@ -1,6 +1,10 @@
 """Flags, variables and config files, and what a mistake in any of them looks like."""
 
 import json
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -68,3 +72,31 @@ def test_a_failed_run_leaves_the_old_output(tmp_path):
 def test_every_command_has_help(command, capsys):
     assert main([command, "--help"]) == 0
     assert f"Usage: shapecast {command}" in capsys.readouterr().out
+
+
+def test_help_is_grouped_by_topic(capsys):
+    main(["forecast", "--help"])
+    sections = {part.partition(":")[0]: part for part in capsys.readouterr().out.split("\n\n")}
+    assert "--timezone ZONE" in sections["Options"]
+    assert "--horizon-days" in sections["Forecasting"]
+    assert "--delimiter" in sections["Reading meter files"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("for", ["forecast", "forget"]), ("forecast --hor", ["--horizon-days"])],
+)
+def test_the_shell_completes(typed, offered, capsys, monkeypatch):
+    monkeypatch.setenv("_SHAPECAST_COMPLETE", "bash_complete")
+    monkeypatch.setenv("COMP_WORDS", f"shapecast {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    with pytest.raises(SystemExit):
+        main([])
+    assert capsys.readouterr().out.split() == [f"plain,{each}" for each in offered]
+
+
+def test_the_command_runs_beside_a_users_own_core(tmp_path):
+    (tmp_path / "core.py").write_text("raise SystemExit('not ours')")
+    command = [sys.executable, "-m", "stream_app", "simulate", "--homes", "1", "--days", "1"]
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
+    assert subprocess.check_output(command, cwd=tmp_path, env=environment).count(b"\n") == 25
