@@ -13,6 +13,7 @@ from core.meters.results import WARNINGS, Forecasts
 from core.pld.decomposer import Decomposer
 from stream_app.messages.forecasts import encode_forecasts
 
+_LATEST_HOMES = 4096
 _NO_WEATHER = 1 << WARNINGS.index("no_weather")
 
 
@@ -38,6 +39,15 @@ def forecast_batches(
         say(f"{outliers:,} hours were implausible for their homes, and were treated as holes.")
     if blind:
         say(f"{blind:,} forecasts had no usable weather for their date and location.")
+
+
+def latest_forecasts(engine: Engine, batches: Iterable[Forecasts]) -> Iterator[Forecasts]:
+    """Runs `forecast_batches` to its end, and gives the forecasts that then stand."""
+    for _ in batches:
+        pass
+    meters = sorted(engine.meters())
+    for first in range(0, len(meters), _LATEST_HOMES):
+        yield from engine.forecasts(meters[first : first + _LATEST_HOMES])
 
 
 def forecast_messages(
