@@ -55,7 +55,9 @@ async def run_worker(
     with locked_folder(folder, in_use):
         states = await _sound_topics(kafka, topics)
         counts = {name: state.partitions for name, state in states.items()}
-        parser = ReadingParser(engine.timezone, reading_types=settings.reading_types)
+        parser = ReadingParser(
+            engine.timezone, reading_types=settings.reading_types, head_end=settings.head_end
+        )
         config = ProcessorConfig(
             kafka.topics, counts, await _state_partitions(kafka, counts), parser, decomposer
         )

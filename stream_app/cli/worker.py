@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
 from stream_app.cli.options.engine import engine_options, model_option
 from stream_app.cli.options.files import reading_type_option
+from stream_app.cli.options.head_end import head_end_options
 from stream_app.cli.options.kafka import kafka_options, topic_options
 from stream_app.cli.options.pld import pld_options
 from stream_app.cli.options.settings import command, option_group
@@ -28,6 +30,7 @@ from stream_app.cli.options.types import (
 from stream_app.kafka.catalog import TopicSettings
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.errors import kafka_errors
+from stream_app.messages.readings.head_end import HeadEnd
 from stream_app.worker.settings import WorkerSettings
 
 
@@ -116,6 +119,7 @@ worker_options = option_group(
 @engine_options
 @pld_options
 @worker_options
+@head_end_options
 @kafka_options
 @topic_options
 def worker(
@@ -124,6 +128,7 @@ def worker(
     settings: EngineSettings,
     decomposer: Decomposer,
     worker_settings: WorkerSettings,
+    head_end: HeadEnd | None,
     kafka: Kafka,
     topic_settings: TopicSettings,
 ) -> None:
@@ -134,6 +139,7 @@ def worker(
     """
     from stream_app.service import run_worker
 
+    worker_settings = replace(worker_settings, head_end=head_end)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.ERROR)
     logging.getLogger("stream_app").setLevel(logging.INFO)
     # Its reports of bad requests quote their paths, which hold meter ids.

@@ -17,7 +17,7 @@ from stream_app.folder_lock import locked_folder
 from stream_app.local.broker_install import BrokerUnavailable, find_java, find_kafka
 from stream_app.local.child_process import ChildProcess
 
-__all__ = ["BrokerUnavailable", "LocalBroker", "free_port"]
+__all__ = ["BrokerUnavailable", "LocalBroker", "free_port", "new_cluster_id"]
 
 HOST = "127.0.0.1"
 _START_SECONDS = 180
@@ -63,7 +63,8 @@ class LocalBroker:
     Port 0 picks a free one. With no `data_dir`, the data lasts until the `with` block ends.
     `properties` replace Kafka's settings, except that `listeners`, `advertised.listeners` and
     `listener.security.protocol.map` add to the broker's own. `scram_users` maps names to
-    passwords, and takes effect when the data is first made.
+    passwords, and takes effect when the data is first made. Nodes of one cluster are each given
+    its `cluster_id`, and their own `node.id` and all `controller.quorum.voters` as properties.
     """
 
     def __init__(
@@ -73,8 +74,10 @@ class LocalBroker:
         properties: Mapping[str, object] | None = None,
         *,
         scram_users: Mapping[str, str] | None = None,
+        cluster_id: str | None = None,
         progress: Progress = no_progress,
     ) -> None:
+        self._cluster_id = cluster_id or new_cluster_id()
         self.port = port or free_port()
         self._properties = {key: str(value) for key, value in (properties or {}).items()}
         self._scram_users = scram_users or {}
@@ -91,6 +94,11 @@ class LocalBroker:
     @property
     def address(self) -> str:
         return f"{HOST}:{self.port}"
+
+    @property
+    def pid(self) -> int | None:
+        """Leads the process group of a broker that has been started."""
+        return self._kafka.pid if self._kafka else None
 
     def __enter__(self) -> Self:
         try:
@@ -146,7 +154,11 @@ class LocalBroker:
         self._held.enter_context(locked_folder(self._folder, in_use))
 
     def _write_config(self) -> Path:
-        controller = f"{HOST}:{free_port(self.port)}"
+        voters = self._properties.get(
+            "controller.quorum.voters", f"1@{HOST}:{free_port(self.port)}"
+        )
+        node = self._properties.get("node.id", "1")
+        controller = dict(voter.split("@") for voter in voters.split(","))[node]
         given = {"advertised.listeners": self._properties.get("listeners", "")} | self._properties
         extended = {
             "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{controller}",
@@ -158,7 +170,7 @@ class LocalBroker:
         }
         properties = {
             **_PROPERTIES,
-            "controller.quorum.voters": f"1@{controller}",
+            "controller.quorum.voters": voters,
             "log.dirs": str(self._folder / "data"),
             **given,
             **{key: f"{own},{given.get(key, '')}".rstrip(",") for key, own in extended.items()},
@@ -168,8 +180,7 @@ class LocalBroker:
         return config
 
     def _format(self, java: list[str], config: Path) -> None:
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        command = [*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}"]
+        command = [*java, "kafka.tools.StorageTool", "format", f"--cluster-id={self._cluster_id}"]
         command += [f"--config={config}"] + [
             f"--add-scram=SCRAM-SHA-{bits}=[name={name},password={password}]"
             for name, password in self._scram_users.items()
@@ -188,6 +199,10 @@ class LocalBroker:
                     f"Apache Kafka did not answer in {_START_SECONDS} s:\n{kafka.last_words()}"
                 )
             time.sleep(0.05)
+
+
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
 
 
 def free_port(*taken: int) -> int:

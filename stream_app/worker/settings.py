@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 
+from stream_app.messages.readings.head_end import HeadEnd
 from stream_app.messages.readings.types import ReadingType
 
 
@@ -30,6 +31,7 @@ class WorkerSettings:
     silence: timedelta = timedelta(seconds=30)
     threads: int = 3
     reading_types: Mapping[str, ReadingType | None] = field(default_factory=dict)
+    head_end: HeadEnd | None = None
 
     @property
     def url(self) -> str:

@@ -1,10 +1,18 @@
-"""A site for streaming tests: its own topics on a real broker, and workers on them."""
+"""A site for streaming tests: its own topics on a real broker, and workers on them.
+
+To see a test fail on another release, name its checkout in TESTED_TREE: workers and `Site.run`
+then come from there.
+"""
 
 import json
+import os
+import subprocess
+import sys
 import time
 import uuid
 
 import confluent_kafka
+import pytest
 
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
@@ -17,6 +25,10 @@ from stream_app.kafka.lag import total_lag
 from stream_app.kafka.topics import TopicSettings, ensure_topics
 from stream_app.local.worker_process import WorkerProcess
 from stream_app.messages.readings.parser import encode_readings
+
+TREE = {"PYTHONPATH": tree} if (tree := os.environ.get("TESTED_TREE")) else {}
+
+long_run = pytest.mark.skipif(not os.environ.get("LONG_RUN"), reason="slow: set LONG_RUN=1")
 
 
 def wait_for(condition, seconds=120):
@@ -39,8 +51,8 @@ def offline(*batches, model=None, **settings):
 
 
 class Site:
-    def __init__(self, broker, folder, partitions=3):
-        self.kafka = Kafka(broker.address, f"test-{uuid.uuid4().hex[:8]}")
+    def __init__(self, broker, folder, partitions=3, prefix=None):
+        self.kafka = Kafka(broker.address, prefix or f"test-{uuid.uuid4().hex[:8]}")
         self.topics, self.folder = self.kafka.topics, folder
         self.flags = ["--broker", self.kafka.broker, "--prefix", self.kafka.prefix]
         self.workers = []
@@ -57,11 +69,21 @@ class Site:
 
     def worker(self, *flags, name="worker", wait=True, environment=None):
         flags = [*self.flags, "--session-timeout", "3s", *map(str, flags)]
-        worker = WorkerProcess(flags, self.folder / name, environment=environment)
+        worker = WorkerProcess(flags, self.folder / name, environment=TREE | (environment or {}))
         self.workers.append(worker)
         if wait:
             worker.wait_until_ready()
         return worker
+
+    def run(self, *arguments, environment=None):
+        """A command in a process of its own. Flags given here outrank the site's."""
+        words = [*map(str, arguments)]
+        flags = next((n for n, word in enumerate(words) if word.startswith("--")), len(words))
+        command = [sys.executable, "-P", "-m", "stream_app", *words[:flags], *self.flags]
+        environment = os.environ | TREE | (environment or {})
+        return subprocess.run(
+            [*command, *words[flags:]], env=environment, capture_output=True, text=True
+        )
 
     def replay(self, *batches):
         return replay_readings(self.kafka, batches)
@@ -88,8 +110,22 @@ class Site:
     def values(self, topic):
         return [record.value for record in read_topic(self.kafka, topic)]
 
+    def standing(self, topic):
+        """A compacted topic's values by key, as a reader that applies tombstones has them."""
+        last = {record.key: record.value for record in read_topic(self.kafka, topic)}
+        return {key: value for key, value in last.items() if value is not None}
+
     def forecasts(self):
         return last_forecasts(self.values(self.topics.forecasts))
 
     def rejected(self):
         return [json.loads(value) for value in self.values(self.topics.rejected)]
+
+
+def last_words(worker, seconds=60):
+    """Of a worker that must stop by itself."""
+    wait_for(lambda: not worker.process.running, seconds)
+    assert worker.process.wait() == 1
+    log = worker.process.log.read_text()
+    assert "Traceback" not in log
+    return log.splitlines()[-1]
