@@ -30,6 +30,8 @@ from stream_app.worker.assignment import Assignment
 from stream_app.worker.broadcasts import Broadcasts
 from stream_app.worker.changelog import STALE_SECONDS
 from stream_app.worker.context import WorkerContext
+from stream_app.worker.groups.inputs import GroupInputs
+from stream_app.worker.groups.rounds import GroupRounds
 from stream_app.worker.metrics import Metrics
 from stream_app.worker.processor import ProcessorConfig
 from stream_app.worker.settings import WorkerSettings, is_loopback
@@ -58,8 +60,21 @@ async def run_worker(
         parser = ReadingParser(
             engine.timezone, reading_types=settings.reading_types, head_end=settings.head_end
         )
+        changelog_id, sums_topic_id = (
+            (states[topic].id or "unknown").encode()
+            for topic in (kafka.topics.changelog, kafka.topics.group_sums)
+        )
+        count = await _state_partitions(kafka, counts)
+        forward_bytes = states[kafka.topics.readings].batch_bytes
         config = ProcessorConfig(
-            kafka.topics, counts, await _state_partitions(kafka, counts), parser, decomposer
+            kafka.topics,
+            counts,
+            count,
+            parser,
+            decomposer,
+            changelog_id,
+            sums_topic_id,
+            forward_bytes,
         )
         context = WorkerContext(kafka, config, engine, folder, Metrics(), model)
         context.batch_bytes = {name: state.batch_bytes for name, state in states.items()}
@@ -104,6 +119,15 @@ async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
             new_consumer(context.kafka, fetch_max_wait_ms=500)
         )
         broadcasts = Broadcasts(context, assignment, consumer)
+        inputs = GroupInputs(
+            context,
+            await stack.enter_async_context(new_consumer(context.kafka, fetch_max_wait_ms=500)),
+        )
+        sums_consumer = new_consumer(context.kafka, max_partition_fetch_bytes=4 << 20)
+        rounds = GroupRounds(
+            context, assignment, inputs, await stack.enter_async_context(sums_consumer)
+        )
+        await inputs.catch_up()
         await broadcasts.catch_up()
         _tune_interpreter()
 
@@ -115,6 +139,8 @@ async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
             timers.run_timers(settings.silence, settings.retire_after_days),
             timers.work_off_backlogs(),
             broadcasts.follow(),
+            inputs.follow(),
+            rounds.run(),
             app.watch_group(),
         )
         endings: list[asyncio.Future[Any]] = [
@@ -139,7 +165,7 @@ async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
 async def _state_partitions(kafka: Kafka, counts: dict[str, int]) -> int:
     readings, changelog = kafka.topics.readings, kafka.topics.changelog
     count = await record_partition_count(kafka, min(counts[readings], counts[changelog]))
-    for topic in (readings, changelog):
+    for topic in (readings, changelog, kafka.topics.group_sums):
         if counts[topic] < count:
             raise OperationError(
                 f"the partition count of {topic} is {counts[topic]}, but homes are stored over "

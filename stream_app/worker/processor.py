@@ -3,15 +3,22 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from core.arrays import Ints
 from core.fleet.engine import Engine
 from core.fleet.intake import EARLIER_BATCH
+from core.fleet.settings import EngineSettings
+from core.fleet.store import MemoryStore, Store
+from core.forecast.model import Model
+from core.groups.engine import GroupEngine, GroupForecasts
+from core.meters.master_data import MasterData
 from core.meters.readings import Readings, Rejection
 from core.meters.results import Step, warning_codes
+from core.meters.weather import Weather
 from core.pld.decomposer import Decomposer
 from stream_app.kafka.aiokafka_internals import BATCH_BYTES
 from stream_app.kafka.cluster import Topics
@@ -20,11 +27,14 @@ from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.days import encode_days
 from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget
+from stream_app.messages.groups import encode_group_forecasts
+from stream_app.messages.member_sums import encode_sums
 from stream_app.messages.readings.parser import ReadingParser, encode_readings
 from stream_app.messages.readings.rows import MAX_REJECTIONS_PER_MESSAGE, more_rejections
 from stream_app.messages.rejected import encode_rejection
 from stream_app.messages.spans import Spans
 from stream_app.worker.aggregates.partition_summary import PartitionSummary
+from stream_app.worker.group_owner import GroupOwner
 from stream_app.worker.outbox import Outbox
 
 
@@ -38,14 +48,40 @@ class ProcessorConfig:
     """How many partitions own homes: see `kafka.partition_count`."""
     parser: ReadingParser
     decomposer: Decomposer
+    changelog_id: bytes = b"unknown"
+    """Kafka's id of the changelog topic. It is the key of the sums that this state gave rise to."""
+    sums_topic_id: bytes = b"unknown"
+    forward_bytes: int = BATCH_BYTES
+    """The largest message that the readings topic takes."""
+    master: MasterData = field(default_factory=MasterData)
+    weather: Weather = field(default_factory=Weather)
 
 
 class Processor:
-    def __init__(self, partition: int, engine: Engine, config: ProcessorConfig) -> None:
+    def __init__(
+        self, partition: int, engine: Engine, config: ProcessorConfig, store: Store | None = None
+    ) -> None:
         self.partition, self.engine = partition, engine
+        store = MemoryStore() if store is None else store
+        groups = GroupEngine(engine.settings, engine.master, engine.weather, store, live=True)
+        self.groups = GroupOwner(groups, store, config.sums_topic_id)
         self._config, self._topics = config, config.topics
         self.outbox = Outbox()
         self._summary: PartitionSummary | None = None
+
+    @classmethod
+    def open(
+        cls,
+        partition: int,
+        settings: EngineSettings,
+        model: Model | None,
+        config: ProcessorConfig,
+        store: Store | None = None,
+    ) -> Self:
+        engine = Engine(
+            settings, model, store, master=config.master, weather=config.weather, sum_groups=True
+        )
+        return cls(partition, engine, config, store)
 
     @property
     def summary(self) -> PartitionSummary:
@@ -67,12 +103,14 @@ class Processor:
     def forget(self, meter: str) -> None:
         self._erase(meter)
         self.outbox.forgotten += 1
+        self._send_sums()
 
     def retire_silent(self, now: float, days: int) -> int:
         """Erase the state of meters that have been silent for so many days. Returns how many."""
         meters = self.engine.silent_meters(now, days)
         for meter in meters:
             self._erase(meter)
+        self._send_sums()
         return len(meters)
 
     def publish(self, steps: Iterable[Step]) -> list[Rejection]:
@@ -95,7 +133,15 @@ class Processor:
             if self._summary:
                 self._summary.follow(step)
             rejections += step.refusals
+        self._send_sums()
         return rejections
+
+    def publish_groups(self, batches: Iterable[GroupForecasts]) -> None:
+        topic = self._topics.group_forecasts
+        for batch in batches:
+            messages = encode_group_forecasts(batch)
+            keyed = [(group.encode(), message) for group, message in messages]
+            self._send(topic, [group for group, _ in messages], keyed)
 
     def forecast_messages(self, meter: str) -> dict[int, bytes]:
         """A meter's standing forecasts, by day, as they were published."""
@@ -108,6 +154,7 @@ class Processor:
     def take_outbox(self) -> Outbox:
         """Hand over what was made, with the table brought up to the same point."""
         self.engine.flush()
+        self.groups.engine.flush()
         outbox, self.outbox = self.outbox, Outbox()
         return outbox
 
@@ -115,6 +162,15 @@ class Processor:
         self.engine.forget(meter)
         if self._summary:
             self._summary.forget(meter)
+
+    def _send_sums(self) -> None:
+        """Each group's sums go to its owner, which is found as a meter's is."""
+        topic, key = self._topics.group_sums, self._config.changelog_id
+        for sums in self.engine.take_sums():
+            owners = partitions_of(sums.groups, self._config.state_partitions)
+            for owner in np.unique(owners).tolist():
+                for message in encode_sums(sums, np.flatnonzero(owners == owner)):
+                    self.outbox.add(topic, owner, key, message)
 
     def _take_readings(self, records: RecordColumns) -> None:
         if not records:
@@ -136,7 +192,7 @@ class Processor:
         """Send readings on to their owners: a message as it is, if all of it goes to one."""
         origins = readings.origin
         # What came in compressed may be too large for the broker when it goes out whole.
-        split = values.sizes > BATCH_BYTES
+        split = values.sizes > self._config.forward_bytes
         split[[rejection.origin for rejection in rejections]] = True
         split[origins[1:][(origins[1:] == origins[:-1]) & (owners[1:] != owners[:-1])]] = True
         starts_message = np.diff(origins, prepend=-1) != 0

@@ -17,7 +17,6 @@ from typing import Any, TypeVar
 from aiokafka import TopicPartition
 
 from core.errors import OperationError
-from core.fleet.engine import Engine
 from stream_app.kafka.aiokafka_internals import Outgoing, new_consumer
 from stream_app.kafka.writer import Writer
 from stream_app.worker import changelog
@@ -89,8 +88,9 @@ class Task:
                 )
         self._checkpoint = replace(last or self._checkpoint, topic_id=found.topic_id)
         self.position = self.committed = found.offset
-        engine = await self._run(Engine, context.settings, context.model, self._store)
-        self.processor = Processor(partition, engine, context.config)
+        self.processor = await self._run(
+            Processor.open, partition, context.settings, context.model, context.config, self._store
+        )
         self.count_expired(found.expired)
 
     async def release(self) -> None:

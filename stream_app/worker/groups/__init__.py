@@ -1,0 +1,1 @@
+"""Groups in the worker: their inputs, their sums and their forecasts."""
