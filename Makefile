@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Those that need no real readings. The others name their arguments in their first lines.
 BENCHMARKS ?= dtw engine parse convert partition_summary response_speed stream
 
-.PHONY: help install demo test lint bench lock
+.PHONY: help install demo test lint bench starter lock
 .NOTPARALLEL:
 
 help: ## List the targets.
@@ -31,6 +31,9 @@ lint: .venv/has-dev ## Check style, types and the layers.
 
 bench: .venv/has-bench ## Run the benchmarks, or some: BENCHMARKS=stream ARGS=latency.
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name $(ARGS); done
+
+starter: .venv/has-reports ## Train the starter model again, on simulated homes.
+	$(BIN)/python -m stream_app.local.starter
 
 # "fewest" keeps a package at one version for every Python, so that its pin needs no marker.
 lock: .venv/made ## Pin what pyproject.toml needs. ARGS=--upgrade moves to the newest versions.
