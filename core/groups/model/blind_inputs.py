@@ -10,12 +10,12 @@ from core.groups.model.days import GroupDays, smooth, stack
 from core.groups.model.state import States
 
 PRIORS = {
-    "constant": 0.02,
     "load": 0.03,
     "jaggedness": 0.3,
     "band": 0.04,
     "rest day": 0.02,
     "lengthening days": 0.02,
+    "ramps that move with dusk": 0.05,
     "yesterday's error": 0.15,
     "yesterday's mean error": 0.15,
     "last night's error": 0.15,
@@ -46,13 +46,14 @@ def blind_inputs(states: States, days: GroupDays) -> Doubles:
     skipped = np.maximum(days.day - states["last_day"] - 1, 0)[:, None]
     yesterday, recent, lasting = (states["errors"] * FADING ** skipped[:, None]).swapaxes(0, 1)
     lone = (states["lone_load"] - days.kwh) / days.size
+    lengthening = np.sin((days.day[:, None] + 10) * 2 * np.pi / 365.25)  # Zero at the solstices.
     columns = [
-        np.ones(1),
         load - 1,
         smooth(load) - load,
         band - band.mean(1, keepdims=True),
         days.is_rest_day[:, None] - 2 / 7,
-        np.sin((days.day[:, None] + 10) * 2 * np.pi / 365.25),
+        lengthening,
+        lengthening * (np.roll(load, -1, 1) - np.roll(load, 1, 1)),
         smooth(yesterday),
         yesterday.mean(1, keepdims=True),
         yesterday[:, -3:].mean(1, keepdims=True) * _NIGHT * (skipped == 0),

@@ -16,7 +16,7 @@ LEVEL_EDGES = (0.8, 1.25, 1.6)
 KEPT_DAILY = 0.995
 PRIOR_HOURS = 60
 """The weight of Student's law among all of a group's hours."""
-POOLED_HOURS = 250
+POOLED_HOURS = 400
 """The weight of all its hours among those of one level."""
 
 _REACH = 4.0

@@ -94,7 +94,7 @@ def learn(
         own, outlook.widths.busyness, (error - outlook.correction) / outlook.widths.value
     )
     widths.fit(own, days, outlook.widths, np.abs(error[:, None] - outlook.trusted), outlook.kind)
-    error = regression.fit(own, outlook.inputs, error, outlook.fitted)
+    error = regression.fit(own, outlook.inputs, error, outlook.fitted, outlook.widths.value)
     blind_inputs.remember(own, days, error)
     weather_inputs.remember(own, days, days.weather if observed is None else observed[due])
     if squared_error is not None:

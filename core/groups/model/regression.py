@@ -16,13 +16,12 @@ KEPT_DAILY = 0.999
 PRIOR = np.array([*PRIORS.values(), *(term.prior for term in TERMS)])
 LOCAL_PRIOR = 1.2
 """How far one part of the day is likely to differ from the whole, in units of PRIOR."""
-HOUR_WORTH = 0.45
+HOUR_WORTH = 0.4
 """An hour's error shares much with its neighbours', so it counts as less than one sample."""
-OUTLIER = 3.0
-"""In deviations. An outage or a wrong reading teaches no more than a miss of this size."""
-NOISE_RATE = 0.06
-LEAST_NOISE = 1e-4
-"""No group is taken to be foreseeable to within 1%, which keeps the sums within float32."""
+OUTLIER = 5.0
+"""In mean misses. An outage or a wrong reading teaches no more than a miss of this size."""
+LEAST_MISS = 0.01
+"""No group is taken to be more foreseeable than this, which keeps the sums within float32."""
 TRUST_KEPT = 0.99
 DOUBT, YOUNG_DOUBT, YOUTH_DAYS = 2.0, 60.0, 30
 """The evidence, in samples, that a correction needs to be half applied: always, and at first."""
@@ -46,14 +45,18 @@ def trust(states: States) -> Doubles:
     return np.clip(agreed / (claimed + doubt[:, None]), 0, 1)[:, :, None]
 
 
-def fit(states: States, inputs: Doubles, error: Doubles, expected: Doubles) -> Doubles:
-    """Learn from a day for which `corrections` gave `expected`. Returns the error to remember."""
-    miss = error - expected[:, 1]
-    usual = np.where(states["days"] > 0, states["noise"], np.median(miss**2, axis=1))[:, None]
-    damping = np.minimum(1, OUTLIER * np.sqrt((usual + LEAST_NOISE) / (miss**2 + 1e-12)))
-    rate = np.maximum(NOISE_RATE, 1 / (states["days"] + 1))
-    states["noise"] += rate * (np.square(miss * damping).mean(1) - states["noise"])
-    worth = HOUR_WORTH * damping / (states["noise"][:, None] + LEAST_NOISE)
+def fit(
+    states: States, inputs: Doubles, error: Doubles, expected: Doubles, width: Doubles
+) -> Doubles:
+    """Learn from a day for which `corrections` gave `expected`, with a mean miss of `width`.
+
+    Returns the error to remember, with outliers drawn in.
+    """
+    miss, width = error - expected[:, 1], np.maximum(width, LEAST_MISS)
+    # Halfway between weighing hours alike, as RMSE does, and weighing them by their precision.
+    noise = width * width.mean(1, keepdims=True)
+    damping = np.minimum(1, OUTLIER * np.sqrt(np.maximum(noise, width**2) / (miss**2 + 1e-12)))
+    worth = HOUR_WORTH * damping / noise
 
     record = np.stack([expected * error[:, None], expected * expected], axis=1)
     states["track_record"] *= TRUST_KEPT

@@ -40,7 +40,6 @@ STATE = np.dtype(
         ("products", "<f4", (KNOTS, (INPUTS + 1) * (INPUTS + 2) // 2)),
         ("weights", "<f4", (KNOTS, INPUTS)),
         ("blind_weights", "<f4", (KNOTS, BLIND_INPUTS)),
-        ("noise", "<f4"),
         ("track_record", "<f4", (2, 2)),
         # The bands.
         ("usual_size", "<f4"),

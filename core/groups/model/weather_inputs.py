@@ -9,7 +9,7 @@ from core.groups.model.days import GroupDays, smooth, stack
 from core.groups.model.state import States
 
 _TEMPERATURE, _IRRADIANCE = range(2)
-_YESTERDAY, _DAYS, _WEEKS = 1.0, 0.22, 0.06
+_YESTERDAY, _DAYS, _WEEKS = 1.0, 0.17, 0.05
 """The newest day's share in a decayed mean."""
 
 
@@ -95,7 +95,8 @@ def _curves(
     return {
         "felt": felt,
         "temperature": air / 10,
-        "range": np.ptp(air, axis=1, keepdims=True) / 10,
+        # Afternoon less dawn: it tells of a clear sky where irradiance is unknown.
+        "range": (air[:, 12:17].mean(1) - air[:, 3:7].mean(1))[:, None] / 10,
         "heating": np.maximum(17 - air, 0) / 10,
         "felt heating": np.maximum(16 - felt, 0) / 10,
         "cooling": cooling,

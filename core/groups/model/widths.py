@@ -11,7 +11,7 @@ from core.arrays import Doubles, Ints
 from core.groups.model.days import BAND_DEVIATIONS, GroupDays, smooth, stack
 from core.groups.model.state import WIDTH_INPUTS, States
 
-ASSUMED_CORRELATION = 0.02
+ASSUMED_CORRELATION = 0.05
 """Between two members' errors. It only sets where the widths start."""
 HOURLY_RATE, RECENT_RATE, SIZE_RATE = 0.025, 0.25, 0.005
 """The newest day's share in each hour's usual miss, the recent miss and a member's usual size."""
