@@ -13,7 +13,7 @@ import polars as pl
 from core.arrays import Floats
 from core.meters.clock import local_day
 from core.meters.results import Forecasts
-from stream_app.files.hourly_csv import _NEEDS_GUARD as NEEDS_GUARD
+from stream_app.files.hourly_csv import NEEDS_GUARD as NEEDS_GUARD
 from stream_app.messages.json_writer import DECIMALS
 
 CURVES = ("kwh", "q10", "q50", "q90")

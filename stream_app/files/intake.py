@@ -1,7 +1,9 @@
 """Where every format's reader leaves its rows."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from core.arrays import Ints, Mask
 from core.errors import InputError
-from core.meters.readings import MAX_KWH, REGISTER
+from core.meters.readings import EXPORT, MAX_KWH, REGISTER
 from stream_app.files.options import FileOptions
 from stream_app.files.spool import Records, Spool, records_of
 from stream_app.files.summary import Summary
@@ -34,10 +36,22 @@ ROW = np.dtype(
         ("line", np.int64),
     ]
 )
+FIRST_BAND = 128
+"""Channels from here on are tariff bands, which add up but need not all be present."""
 MAX_METER_ROWS = 4_000_000
 _SOURCES_DESCRIBED = 10
+_SHORTEST_DAY = 23 * 60
 _NOT_WESTERN = re.compile("[\x80-\xff]{3}|[^ -~\xc0-\xff\xa0\xb0\u0152\u0153\u2013\u2014\u2019]")
 """What another code page's letters look like when read as Western European."""
+
+
+@dataclass
+class _Loss:
+    """The rows of one source that were skipped for one reason, and may have held energy."""
+
+    first_line: int
+    rows: int = 0
+    alters_hours: bool = False
 
 
 class Intake:
@@ -49,7 +63,12 @@ class Intake:
         self.zones: dict[int, str] = {}
         """The last zone that each meter named as its own."""
         self.sources: list[str] = []
+        self.in_order: set[int] = set()
+        """The sources whose format says that a later row replaces an earlier one."""
         self.rows = Spool(ROW)
+        self._bands: dict[str, int] = {}
+        self._kept: Counter[int] = Counter()
+        self._losses: dict[tuple[int, str], _Loss] = {}
         self._numbers: dict[str, int] = {}
         self._said: set[str] = set()
         self._guessed_encoding = False
@@ -63,6 +82,14 @@ class Intake:
         self._guessed_encoding = False
         if len(self.sources) <= _SOURCES_DESCRIBED:
             self._said.clear()
+
+    def begin_again(self) -> None:
+        """Forget what was skipped in this source, none of whose rows has been added."""
+        self.summary.forget(self.source)
+        self._losses = {k: v for k, v in self._losses.items() if k[0] != len(self.sources) - 1}
+
+    def later_rows_win(self) -> None:
+        self.in_order.add(len(self.sources) - 1)
 
     def say(self, conclusion: str) -> None:
         """Tell the user, once. After the first few files, only what is new is told."""
@@ -83,14 +110,43 @@ class Intake:
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.source}{f', line {line}' if line else ''}: {cause}")
 
-    def skip(self, lines: ArrayLike, reason: str) -> None:
+    def set_aside(self, lines: ArrayLike, reason: str) -> None:
+        """Report rows that cannot change a total."""
         self.summary.skip(self.source, lines, reason)
+
+    def skip(
+        self, lines: ArrayLike, reason: str, alters_hours: bool = False, source: int | None = None
+    ) -> None:
+        """Report rows that may hold energy. More than a stray few stop the file.
+
+        A lost row usually leaves a gap. One that `alters_hours` instead is never a stray.
+        """
+        source, lines = len(self.sources) - 1 if source is None else source, np.asarray(lines)
+        if len(lines):
+            self.summary.skip(self.sources[source], lines, reason)
+            loss = self._losses.setdefault((source, reason), _Loss(int(lines.min())))
+            loss.rows += len(lines)
+            loss.alters_hours |= alters_hours and source not in self.in_order
+
+    def check_losses(self) -> None:
+        if self.options.skip_bad_rows:
+            return
+        for (source, reason), loss in self._losses.items():
+            kept = self._kept[source]
+            if loss.alters_hours or loss.rows > max(2, min(10, kept // 10), kept // 100):
+                more = f" and {loss.rows - 1:,} more" if loss.rows > 1 else ""
+                raise InputError(
+                    f"{self.sources[source]}, line {loss.first_line}{more}: {reason}. If the "
+                    "fault is in the file, --skip-bad-rows reads the rest"
+                )
 
     def _skip_rows(self, rows: Records, unwanted: Mask, reason: str) -> Records:
         """The other rows."""
         if not unwanted.any():
             return rows
-        self.skip(rows["line"][unwanted], reason)
+        lost = rows[unwanted]
+        exports = (lost["flags"] & EXPORT != 0) & (np.abs(lost["kwh"]) > 0)
+        self.skip(lost["line"], reason, bool(exports.any()))
         return rows[~unwanted]
 
     def meter_number(self, meter: str) -> int:
@@ -109,6 +165,12 @@ class Intake:
             self._numbers[meter] = self._numbers[checked]
         return self._numbers[meter]
 
+    def band_number(self, name: str) -> int:
+        number = self._bands.setdefault(name, FIRST_BAND + len(self._bands))
+        if number > np.iinfo(ROW["channel"]).max:
+            raise self.error(f"at most {FIRST_BAND} columns or channels can be added up")
+        return number
+
     def unnamed_meter(self, stem: str, suffix: str = "") -> int:
         """The meter of a file that names none."""
         if not self.options.meter_id:
@@ -122,17 +184,28 @@ class Intake:
         """Keep rows of ROW's columns, skipping those that no format may bring."""
         rows = records_of(ROW, len(columns["kwh"]), source=len(self.sources) - 1, **columns)
         rows["minutes"][rows["flags"] & REGISTER != 0] = 60
-        for minutes in np.setdiff1d(rows["minutes"], INTERVALS)[:3].tolist():
-            rows = self._skip_rows(rows, rows["minutes"] == minutes, _unfit_interval(minutes))
-        unfit = ~np.isin(rows["minutes"], INTERVALS)
-        rows = self._skip_rows(rows, unfit, "the interval is not 5, 10, 15, 30 or 60 minutes")
+        if not np.isin(rows["minutes"], INTERVALS).all():
+            rows = self._fit_intervals(rows)
         limit = np.where(rows["flags"] & REGISTER, MAX_REGISTER_KWH, MAX_KWH)
         absurd = f"the value is past the limit of {MAX_KWH:,.0f} kWh (--unit, --register)"
         is_absurd = np.abs(rows["kwh"]) > limit
         self.skip(rows["line"][is_absurd], absurd)
         rows["kwh"][is_absurd] = np.nan
         outside = (rows["start"] < 0) | (rows["start"] >= LAST_INSTANT)
-        self.rows.add(self._skip_rows(rows, outside, "the time is not from 1970 to 2199"))
+        rows = self._skip_rows(rows, outside, "the time is not from 1970 to 2199")
+        self._kept[len(self.sources) - 1] += len(rows)
+        self.rows.add(rows)
+
+    def _fit_intervals(self, rows: Records) -> Records:
+        lengths = "they must be 5, 10, 15, 30 or 60 minutes"
+        totals = rows["minutes"] >= _SHORTEST_DAY
+        self.set_aside(rows["line"][totals], f"daily intervals cannot make hours: {lengths}")
+        rows = rows[~totals]
+        for minutes in np.setdiff1d(rows["minutes"], INTERVALS)[:3].tolist():
+            reason = f"intervals of {minutes} minutes cannot make hours: {lengths}"
+            rows = self._skip_rows(rows, rows["minutes"] == minutes, reason)
+        unfit = ~np.isin(rows["minutes"], INTERVALS)
+        return self._skip_rows(rows, unfit, f"other intervals cannot make hours: {lengths}")
 
     def by_meter(self) -> Iterator[Records]:
         """Groups of whole meters, in order of id."""
@@ -150,8 +223,3 @@ class Intake:
     def meter_ranks(self) -> Ints:
         """Each meter's place in order of id."""
         return np.argsort(sorted(range(len(self.meters)), key=self.meters.__getitem__))
-
-
-def _unfit_interval(minutes: int) -> str:
-    length = "daily intervals" if abs(minutes - 1440) <= 60 else f"intervals of {minutes} minutes"
-    return f"{length} cannot make hours: they must be 5, 10, 15, 30 or 60 minutes"

@@ -14,14 +14,12 @@ from core.fleet.intervals.rules import (
     DIGITS,
     ESTIMATE,
     GAP,
-    Value,
     coverage,
     hour_start,
-    pick_occurrence,
-    second_occurrence,
 )
-from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, REGISTER
+from core.meters.readings import ESTIMATED, EXPORT, IMPORT, REGISTER
 from stream_app.files.intake import ROW, Intake
+from stream_app.files.repeats import CHANNEL, disambiguated, one_value_each, place_of, skip_parts
 from stream_app.files.spool import Records, records_of
 from stream_app.files.summary import Summary
 
@@ -30,8 +28,7 @@ HOUR = np.dtype(
 )
 MAX_SPAN_YEARS = 30
 
-_CHANNEL = ["meter", "kind", "channel"]
-_COVER = [*_CHANNEL, "hour", "covered", "quality", "kwh"]
+_COVER = [*CHANNEL, "hour", "covered", "quality", "kwh"]
 _MISALIGNED_SHARE = 0.45
 """With this many rows off their grid, the zone or the interval is wrong, not the rows."""
 
@@ -50,8 +47,8 @@ def resample(rows: Records, intake: Intake) -> Records:
         kwh=pl.when(flags & EXPORT != 0).then(kwh.abs()).otherwise(kwh).fill_nan(0.0),
     )
     _check_spans(parts, intake)
-    parts = _aligned(_disambiguated(parts, intake), intake)
-    parts = _without_repeats(parts, intake.summary)
+    parts = _aligned(disambiguated(parts, intake), intake)
+    parts = one_value_each(parts, intake)
     reads, intervals = (parts.filter((pl.col("kind") >= REGISTER) == are) for are in (True, False))
     coverages = pl.concat(
         [_interval_covers(intervals), _register_covers(reads)], how="vertical_relaxed"
@@ -65,15 +62,6 @@ def resample(rows: Records, intake: Intake) -> Records:
     return hours
 
 
-def _place(part: pl.DataFrame, row: int, intake: Intake) -> str:
-    return f"{intake.sources[part['source'][row]]}, line {part['line'][row]}"
-
-
-def _skip(parts: pl.DataFrame, reason: str, intake: Intake) -> None:
-    for (source,), skipped in parts.group_by("source", maintain_order=True):
-        intake.summary.skip(intake.sources[source], skipped["line"].to_numpy(), reason)
-
-
 def _check_spans(parts: pl.DataFrame, intake: Intake) -> None:
     start = pl.col("start")
     spans = parts.group_by("meter").agg(start.max() - start.min())
@@ -81,41 +69,9 @@ def _check_spans(parts: pl.DataFrame, intake: Intake) -> None:
     if len(too_long):
         meter = parts.filter(pl.col("meter") == too_long["meter"].min()).sort("start")
         raise InputError(
-            f"{_place(meter, 0, intake)} and {_place(meter, -1, intake)}: one meter's stamps lie "
-            f"more than {MAX_SPAN_YEARS} years apart, the limit: correct the wrong one"
+            f"{place_of(meter, 0, intake)} and {place_of(meter, -1, intake)}: one meter's stamps "
+            f"lie more than {MAX_SPAN_YEARS} years apart, the limit: correct the wrong one"
         )
-
-
-def _disambiguated(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
-    """Give each reading of a clock time that came twice to its first or its second interval."""
-    unsure = parts.with_row_index().filter(pl.col("flags") & AMBIGUOUS != 0)
-    if not len(unsure):
-        return parts
-    starts, unknowable = parts["start"].to_numpy(writable=True), np.zeros(len(parts), np.bool_)
-    slot = [*_CHANNEL, "minutes", "start"]
-    unsure = unsure.sort(*slot, "revision", "index")
-    rows = unsure.select(*slot, "index", "source", "revision", "quality", "kwh").iter_rows()
-    for (meter, *_, first), rivals in groupby(rows, itemgetter(slice(len(slot)))):
-        both = first, second_occurrence(intake.zones.get(meter) or _clock(intake), first)
-        held: list[Value | None] = [None, None]
-        edition = None
-        for *_, index, source, revision, quality, kwh in rivals:
-            occurrence = pick_occurrence((quality, kwh), *held)
-            if occurrence is None and edition != (source, revision):
-                held, occurrence = [None, None], 0
-            edition = source, revision
-            if occurrence is None:
-                unknowable[index] = True
-                continue
-            starts[index] = both[occurrence]
-            if quality >= (held[occurrence] or (GAP,))[0]:
-                held[occurrence] = quality, kwh
-    _skip(parts.filter(unknowable), "a third value for a clock time that came twice", intake)
-    return parts.with_columns(start=starts).filter(~unknowable)
-
-
-def _clock(intake: Intake) -> str:
-    return intake.options.stamp_timezone or intake.options.timezone
 
 
 def _aligned(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
@@ -132,32 +88,17 @@ def _aligned(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
     misaligned = parts.filter(off_grid)
     if len(misaligned) > max(1, _MISALIGNED_SHARE * len(parts)):
         raise InputError(
-            f"{_place(misaligned, 0, intake)}: this and many more intervals do not start on a "
+            f"{place_of(misaligned, 0, intake)}: this and many more intervals do not start on a "
             f"multiple of {misaligned['minutes'][0]} minutes in {zones[home[off_grid.argmax()]]}: "
             "check --timezone and --interval-minutes"
         )
-    _skip(misaligned, "the stamp is not on a multiple of its interval's length", intake)
+    skip_parts(misaligned, "the stamp is not on a multiple of its interval's length", intake)
     return parts.with_columns(hour=hours).filter(~off_grid)
 
 
-def _without_repeats(parts: pl.DataFrame, summary: Summary) -> pl.DataFrame:
-    """Of one interval's values, keep the best quality, then the newest, then the last."""
-    interval = [*_CHANNEL, "start", "minutes"]
-    parts = parts.sort(*interval, "quality", "revision", maintain_order=True)
-    differs = pl.any_horizontal(pl.col(interval).ne_missing(pl.col(interval).shift(-1)))
-    stands = parts.select(differs).to_series()
-    standing = pl.when(stands).then("kwh").backward_fill()
-    kept = parts.filter(stands)
-    summary.repeats += len(parts) - len(kept)
-    summary.corrections += len(parts.filter(pl.col("kwh") != standing))
-    summary.readings += len(kept.filter(pl.col("quality") != GAP))
-    summary.estimated_readings += len(kept.filter(pl.col("quality") == ESTIMATE))
-    return kept
-
-
 def _interval_covers(parts: pl.DataFrame) -> pl.DataFrame:
-    """For each channel and hour, what `cover` gives."""
-    minutes, hour = pl.col("minutes"), [*_CHANNEL, "hour"]
+    """For each channel and hour, what `coverage` gives."""
+    minutes, hour = pl.col("minutes"), [*CHANNEL, "hour"]
     coverages = (
         parts.with_columns(covered=minutes * (pl.col("quality") != GAP))
         .group_by(hour)
@@ -181,7 +122,7 @@ def _interval_covers(parts: pl.DataFrame) -> pl.DataFrame:
 def _register_covers(reads: pl.DataFrame) -> pl.DataFrame:
     coverages = []
     for (meter, kind, channel), register in reads.filter(pl.col("quality") != GAP).group_by(
-        _CHANNEL
+        CHANNEL
     ):
         past_the_hour = register["hour"][-1] % 3600
         in_order = register.select("start", "quality", "kwh").rows()
@@ -195,7 +136,7 @@ def _register_covers(reads: pl.DataFrame) -> pl.DataFrame:
 def _sum_channels(coverages: pl.DataFrame) -> pl.DataFrame:
     """Add up channels of one direction. Each is needed from its first hour to its last."""
     hour = pl.col("hour")
-    spans = coverages.group_by(_CHANNEL).agg(first=hour.min(), last=hour.max())
+    spans = coverages.group_by(CHANNEL).agg(first=hour.min(), last=hour.max())
     sums = coverages.group_by("meter", "kind", "hour").agg(
         pl.col("covered", "quality").min(), pl.col("kwh").sum(), present=pl.len()
     )

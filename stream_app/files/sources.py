@@ -30,6 +30,10 @@ GZIP_MARK = b"\x1f\x8b"
 _MARKS = {GZIP_MARK: "gzip", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip", b"PAR1": "parquet"}
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as xlsx or CSV",
+    b"SQLite format 3": "an SQLite database: export the readings as CSV",
+    b"\x89HDF": "HDF5 or NetCDF: export the readings as CSV or Parquet",
+    b"ARROW1": "an Arrow or Feather file: write it as Parquet",
+    b"Obj\x01": "an Avro file: write it as Parquet",
     b"%PDF": "a PDF, not meter data",
     b"\xfd7zXZ": "packed with xz: use gzip or zip",
     b"7z\xbc\xaf": "packed with 7-Zip: use gzip or zip",
@@ -40,7 +44,7 @@ _DAMAGE = (
     EOFError, OSError, ValueError, OverflowError, NotImplementedError,
     zlib.error, lzma.LZMAError, zipfile.BadZipFile,
 )  # fmt: skip
-_EXTENSIONS = re.compile(r"(\.(gz|zip|csv|tsv|txt|dat|xml|jsonl?|ndjson|xlsx|parquet))+$", re.I)
+_EXTENSIONS = re.compile(r"(\.(gz|zip|csv|tsv|txt|dat|xml|jsonl?|ndjson|xlsx|parquet|edi))+$", re.I)
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -153,6 +157,8 @@ def _unpack(source: Source, allowance: _Allowance, depth: int) -> Iterator[Sourc
     fault = next((fault for mark, fault in _UNREADABLE.items() if head.startswith(mark)), None)
     if head[257:262] == b"ustar":
         fault = "a tar archive: unpack it, or use zip"
+    if head[30:].startswith(b"mimetypeapplication/vnd.oasis.opendocument"):
+        kind, fault = "text", "an OpenDocument file: save it as xlsx or CSV"
     if fault and not source.is_member:
         raise InputError(f"{source.name} is {fault}")
     if kind in ("text", "parquet"):

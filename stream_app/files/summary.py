@@ -9,6 +9,7 @@ from core.meters.clock import format_instant
 
 LINES_SHOWN = 20
 KINDS_SHOWN = 30
+SETTINGS_SHOWN = 5
 
 
 @dataclass
@@ -35,6 +36,8 @@ class Summary:
     gap_hours: int = 0
     partial_hours: int = 0
     span: tuple[int, int] | None = None
+    settings: dict[str, str] = field(default_factory=dict)
+    """Each different set of conclusions, as TOML, with the first table that it is about."""
     _skipped: dict[tuple[str, str], _Skipped] = field(default_factory=dict)
 
     def skip(self, source: str, lines: ArrayLike, reason: str) -> None:
@@ -43,6 +46,9 @@ class Summary:
             skipped = self._skipped.setdefault((source, reason), _Skipped())
             skipped.count += len(distinct)
             skipped.lines = sorted({*skipped.lines, *distinct[:LINES_SHOWN].tolist()})[:LINES_SHOWN]
+
+    def forget(self, source: str) -> None:
+        self._skipped = {key: rows for key, rows in self._skipped.items() if key[0] != source}
 
     def skipped(self) -> list[str]:
         """A line for each file and reason."""
@@ -69,4 +75,7 @@ class Summary:
             "Skipped": f"{sum(skipped.count for skipped in self._skipped.values()):,} rows",
         }
         lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]
-        return "\n".join(lines + [f"  {line}" for line in self.skipped()])
+        lines += [f"  {line}" for line in self.skipped()]
+        for settings, source in list(self.settings.items())[:SETTINGS_SHOWN]:
+            lines += ["", f"# For --config, to read files as {source!r} was read:", settings]
+        return "\n".join(lines)

@@ -1,7 +1,7 @@
 """The options of every command that reads meter files."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
@@ -10,12 +10,14 @@ from core.errors import InputError
 from core.meters.clock import find_zone
 from stream_app.cli.options.settings import option_group
 from stream_app.cli.options.types import checked_by, timezone_option
-from stream_app.files.options import COLUMN_ROLES, FileOptions
+from stream_app.files.options import CHANNEL_MEANINGS, COLUMN_ROLES, FileOptions
 from stream_app.messages.readings.fields import INTERVALS, check_meter_id
 from stream_app.messages.readings.types import parse_meaning
 
 
-def _pairs(parse: Callable[[str, str], tuple[str, Any]]) -> Callable[..., dict[str, Any]]:
+def _pairs(
+    parse: Callable[[str, str], tuple[str, Any]], collect: Callable[..., dict[str, Any]] = dict
+) -> Callable[..., dict[str, Any]]:
     """A callback that turns a repeated NAME=VALUE option into a dict."""
 
     def callback(_: click.Context, option: click.Parameter, given: list[str]) -> dict[str, Any]:
@@ -23,7 +25,7 @@ def _pairs(parse: Callable[[str, str], tuple[str, Any]]) -> Callable[..., dict[s
         if not all(name.strip() and equals for name, equals, _ in split):
             raise click.BadParameter(f"write it as {option.metavar}")
         try:
-            return dict(parse(name.strip(), value.strip()) for name, _, value in split)
+            return collect(parse(name.strip(), value.strip()) for name, _, value in split)
         except InputError as error:
             raise click.BadParameter(str(error)) from None
 
@@ -34,6 +36,19 @@ def _column(role: str, heading: str) -> tuple[str, str]:
     if role.lower() not in COLUMN_ROLES:
         raise InputError(f"unknown role {role!r}: use {', '.join(COLUMN_ROLES)}")
     return role.lower(), heading
+
+
+def _by_role(columns: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    headings: dict[str, list[str]] = {}
+    for role, heading in columns:
+        headings.setdefault(role, []).append(heading)
+    return headings
+
+
+def _channel(word: str, meaning: str) -> tuple[str, str]:
+    if meaning.lower() not in CHANNEL_MEANINGS:
+        raise InputError(f"unknown meaning {meaning!r}: use {', '.join(CHANNEL_MEANINGS)}")
+    return word, meaning.lower()
 
 
 def _check_encoding(name: str) -> None:
@@ -133,9 +148,36 @@ file_options = option_group(
         "columns",
         multiple=True,
         metavar="ROLE=HEADING",
-        callback=_pairs(_column),
+        callback=_pairs(_column, _by_role),
         help="Name a table's column by heading or number; an empty heading means it has none. "
-        f"Roles: {', '.join(COLUMN_ROLES)}. Repeatable.",
+        f"Roles: {', '.join(COLUMN_ROLES)}. Repeatable: columns of import, export or value add up.",
+    ),
+    click.option(
+        "--channel",
+        "channels",
+        multiple=True,
+        metavar="WORD=MEANING",
+        callback=_pairs(_channel),
+        help="What a word in a direction column, a NEM12 suffix or an OBIS code means: import, "
+        "export, net or ignore. Repeatable: words of one meaning add up.",
+    ),
+    click.option(
+        "--json-rows",
+        multiple=True,
+        metavar="PATH",
+        help="The keys that lead to a JSON file's list of rows, such as data.intervals. "
+        "Repeatable.",
+    ),
+    click.option(
+        "--repeats",
+        type=_choice("last", "add"),
+        help="Where a file gives one interval different values and does not say which is newer: "
+        "keep the last, or add them up.",
+    ),
+    click.option(
+        "--skip-bad-rows",
+        is_flag=True,
+        help="Leave gaps for a file's unusable rows however many there are, and do not stop.",
     ),
     reading_type_option,
 )

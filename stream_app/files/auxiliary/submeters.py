@@ -25,15 +25,15 @@ def read_submeters(
     `names` picks appliances and `meter` picks a home; otherwise all are used. Days come in order
     of home, then date.
     """
-    table = pl.concat([_read(path, timezone) for path in paths], how="diagonal")
+    frame = pl.concat([_read(path, timezone) for path in paths], how="diagonal")
     if meter is not None:
-        table = table.filter(pl.col("meter_id") == meter)
-    if table.is_empty():
+        frame = frame.filter(pl.col("meter_id") == meter)
+    if frame.is_empty():
         raise InputError(f"there are no readings{f' of {meter}' if meter else ''}")
     found = [
         column.removesuffix("_kwh")
-        for column in table.columns
-        if column.endswith("_kwh") and column != "total_kwh" and table[column].count()
+        for column in frame.columns
+        if column.endswith("_kwh") and column != "total_kwh" and frame[column].count()
     ]
     names = [name.lower() for name in names] or [n for n in found if n not in _NOT_APPLIANCES]
     if not names or set(names) - set(found):
@@ -42,13 +42,13 @@ def read_submeters(
             f"there are some for: {', '.join(found) or 'none'}"
         )
     local = pl.col("timestamp")
-    table = table.unique(["meter_id", "timestamp"], keep="last", maintain_order=True)
-    day, hour = table.select(
+    frame = frame.unique(["meter_id", "timestamp"], keep="last", maintain_order=True)
+    day, hour = frame.select(
         day=pl.struct("meter_id", local.dt.date()).rank("dense") - 1, hour=local.dt.hour()
     )
     kwh = np.full((day.n_unique(), HOURS, len(names) + 1), np.nan)
     columns = [f"{name}_kwh" for name in ("total", *names)]
-    kwh[day.to_numpy(), hour.to_numpy()] = table.select(columns).to_numpy()
+    kwh[day.to_numpy(), hour.to_numpy()] = frame.select(columns).to_numpy()
     return Submeters(names, kwh[:, :, 0], kwh[:, :, 1:])
 
 

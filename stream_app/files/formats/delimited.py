@@ -8,6 +8,8 @@ from itertools import chain
 import polars as pl
 
 from core.errors import InputError
+from stream_app.files.formats.interface import File, Format
+from stream_app.files.intake import Intake
 from stream_app.files.table.stamps import parse_stamp
 from stream_app.files.table.tables import Row, Table, frames_of, trimmed
 from stream_app.files.text import DECLARED_DELIMITER, line_blocks
@@ -27,7 +29,12 @@ def delimited_table(
         f"CSV with {_DELIMITERS.get(mark, repr(mark))}",
         lambda: _frames(name, line_blocks(name, text()), mark),
         decimal="point" if mark == "," else None,
+        settings={"delimiter": "tab" if mark == "\t" else mark},
     )
+
+
+def _read(file: File, intake: Intake) -> list[Table]:
+    return [delimited_table(file.source.name, file.text, file.head, intake.options.delimiter)]
 
 
 def _find_delimiter(head: str) -> str:
@@ -75,3 +82,6 @@ def _quoted_rows(name: str, blocks: Iterator[str], mark: str, first: int) -> Ite
         f"{name}, line {line}: a quote is never closed, "
         f"or a cell is longer than {csv.field_size_limit():,} characters"
     )
+
+
+FORMAT = Format[File]("CSV", lambda file: True, _read)

@@ -8,6 +8,7 @@ from xml.parsers import expat
 import numpy as np
 
 from core.meters.readings import ESTIMATED, REGISTER
+from stream_app.files.formats.interface import File, Format
 from stream_app.files.intake import Intake
 from stream_app.files.sources import NotMeterData
 from stream_app.messages.readings.types import (
@@ -24,6 +25,8 @@ MAX_LENGTH = 2 << 30
 MAX_PIECE_LENGTH = 8 << 20
 """Of the text between two tags, or one tag or comment."""
 
+_FEW_ENTRIES, _MIN_ENTRY_LENGTH = 10_000, 100
+"""A real entry takes several hundred characters, and any entry as many bytes of memory."""
 _RESOURCES = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
 _ESTIMATED_QUALITIES = ("8", "9", "12")
 _READING_FIELDS = 5
@@ -43,8 +46,9 @@ class _Entry:
     """For each: its start, its seconds, its value, its flags and its line."""
 
 
-def read_green_button(text: Iterator[str], stem: str, intake: Intake) -> None:
-    entries = _Feed(intake).parse(text)
+def _read(file: File, intake: Intake) -> None:
+    intake.ignore_table_options()
+    entries = _Feed(intake).parse(file.text())
     if not any(entry.readings for entry in entries):
         raise NotMeterData(f"{intake.source} is XML, but has no Green Button interval readings")
     intake.say("Green Button XML")
@@ -79,7 +83,7 @@ def read_green_button(text: Iterator[str], stem: str, intake: Intake) -> None:
         suffix = ""
         if point and len(points) > 1:
             suffix = "-" + (point.href.rstrip("/").rpartition("/")[2] or str(point.line))
-        _add(block, reading_type, intake.unnamed_meter(stem, suffix), intake)
+        _add(block, reading_type, intake.unnamed_meter(file.source.stem, suffix), intake)
 
 
 def _add(block: _Entry, reading_type: _Entry, meter: int, intake: Intake) -> None:
@@ -140,6 +144,8 @@ class _Feed:
                 length += len(block)
                 if length > MAX_LENGTH:
                     raise self._fault(f"XML is limited to {MAX_LENGTH:,} characters")
+                if len(self._entries) > _FEW_ENTRIES + length // _MIN_ENTRY_LENGTH:
+                    raise self._fault("the entries are too many and too short to hold readings")
                 if self._since_tag > MAX_PIECE_LENGTH:
                     raise self._fault(f"no tag for more than {MAX_PIECE_LENGTH:,} characters")
             self._parser.Parse("", True)
@@ -199,3 +205,6 @@ class _Feed:
             return
         flags = ESTIMATED if "quality" in reading else 0
         self._entries[-1].readings.extend((start, seconds, value, flags, self._reading_line))
+
+
+FORMAT = Format[File]("Green Button", lambda file: file.opening.startswith("<"), _read)

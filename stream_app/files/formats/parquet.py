@@ -1,32 +1,39 @@
-"""Parquet, as a table whose first row is the column names."""
+"""Parquet, or a DataFrame, as a table whose first row is the column names."""
 
+import math
 from collections.abc import Iterator
-from pathlib import Path
 
 import polars as pl
 
 from core.errors import InputError
-from stream_app.files.sources import ALWAYS_UNPACKED_BYTES
-from stream_app.files.table.tables import SCHEMA, Table
+from stream_app.files.formats.interface import File, Format
+from stream_app.files.intake import Intake
+from stream_app.files.sources import ALWAYS_UNPACKED_BYTES, on_disk
+from stream_app.files.table.tables import MAX_CELL_LENGTH, SCHEMA, Table
 
 _SLICE_CELLS = 1_500_000
 _MAX_CELLS_PER_BYTE = 400
 
 
-def parquet_table(name: str, path: Path) -> Table:
-    return Table("Parquet", lambda: _frames(name, path), "point")
+def dataframe_table(name: str, frame: pl.DataFrame) -> Table:
+    return Table("DataFrame", lambda: _frames(name, frame.lazy(), math.inf), "point")
 
 
-def _frames(name: str, path: Path) -> Iterator[pl.DataFrame]:
-    try:
+def _read(file: File, _: Intake) -> Iterator[Table]:
+    with on_disk(file.source) as path:
         scan = pl.scan_parquet(path.resolve(), glob=False, hive_partitioning=False)
+        limit = max(ALWAYS_UNPACKED_BYTES, path.stat().st_size * _MAX_CELLS_PER_BYTE)
+        yield Table("Parquet", lambda: _frames(file.source.name, scan, limit), "point")
+
+
+def _frames(name: str, scan: pl.LazyFrame, limit: float) -> Iterator[pl.DataFrame]:
+    try:
         columns = {
             heading: _text(pl.nth(position), kind)
             for position, (heading, kind) in enumerate(scan.collect_schema().items())
             if not (kind.is_nested() or (heading.startswith("__index_level") and kind.is_integer()))
         }
         rows = scan.select(pl.len()).collect().item()
-        limit = max(ALWAYS_UNPACKED_BYTES, path.stat().st_size * _MAX_CELLS_PER_BYTE)
         if rows * len(columns) > limit:
             raise InputError(f"{name} has more than {limit:,} cells, the limit for its size")
         yield pl.DataFrame({"line": [0], "cells": [list(columns)]}, SCHEMA)
@@ -48,4 +55,7 @@ def _frames(name: str, path: Path) -> Iterator[pl.DataFrame]:
 def _text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
     if kind == pl.Duration:
         column = column.dt.total_minutes()
-    return column.cast(pl.String).fill_null("")
+    return column.cast(pl.String).str.slice(0, MAX_CELL_LENGTH).fill_null("")
+
+
+FORMAT = Format[File]("Parquet", lambda file: file.source.format == "parquet", _read)

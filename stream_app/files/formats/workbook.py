@@ -7,24 +7,32 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-import openpyxl
 import polars as pl
 
 from core.errors import InputError
-from stream_app.files.sources import Source, on_disk
-from stream_app.files.table.tables import Row, Table, frames_of
+from stream_app.files.formats.interface import File, Format
+from stream_app.files.intake import Intake
+from stream_app.files.sources import on_disk
+from stream_app.files.table.tables import MAX_CELL_LENGTH, Row, Table, frames_of
 
 MAX_SHEET_ROWS = 1 << 20
+_ALWAYS_READ_CELLS, _MAX_CELLS_PER_BYTE = 1 << 22, 10
+"""One cell far to the right makes a whole row of empty ones."""
 
 
-def sheets_of(source: Source) -> Iterator[tuple[str, Table]]:
-    with on_disk(source) as path, path.open("rb") as file:
+def _read(file: File, _: Intake) -> Iterator[Table]:
+    import openpyxl  # It is slow to import.
+
+    source = file.source
+    with on_disk(source) as path, path.open("rb") as packed:
         with _reporting_faults(source.name):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(packed, read_only=True, data_only=True, keep_links=False)
+        max_cells = _ALWAYS_READ_CELLS + path.stat().st_size * _MAX_CELLS_PER_BYTE
         with closing(book):
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
-                    yield sheet.title, Table("xlsx", partial(_frames, source.name, sheet), "point")
+                    frames = partial(_frames, source.name, sheet, max_cells)
+                    yield Table("xlsx", frames, "point", sheet.title)
 
 
 @contextmanager
@@ -39,8 +47,8 @@ def _reporting_faults(name: str) -> Iterator[None]:
         raise InputError(f"{name} is not a sound xlsx workbook ({cause})") from None
 
 
-def _frames(name: str, sheet: Any) -> Iterator[pl.DataFrame]:
-    frames = frames_of(_rows(name, sheet))
+def _frames(name: str, sheet: Any, max_cells: int) -> Iterator[pl.DataFrame]:
+    frames = frames_of(_rows(name, sheet, max_cells))
     while True:
         with _reporting_faults(name):
             frame = next(frames, None)
@@ -49,11 +57,15 @@ def _frames(name: str, sheet: Any) -> Iterator[pl.DataFrame]:
         yield frame
 
 
-def _rows(name: str, sheet: Any) -> Iterator[Row]:
+def _rows(name: str, sheet: Any, max_cells: int) -> Iterator[Row]:
     sheet.reset_dimensions()  # Many programs write wrong ones.
+    count = 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
         if line > MAX_SHEET_ROWS:
             raise InputError(f"{name} has a sheet of more than {MAX_SHEET_ROWS:,} rows")
+        count += len(cells)
+        if count > max_cells:
+            raise InputError(f"{name} has more than {max_cells:,} cells, the limit for its size")
         yield line, [_text(cell) for cell in cells]
 
 
@@ -71,4 +83,7 @@ def _text(cell: Any) -> str:
         value -= value.replace(year=1899, month=12, day=31, hour=0, minute=0, second=0)
     if isinstance(value, timedelta):
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    return str(value)
+    return str(value)[:MAX_CELL_LENGTH]
+
+
+FORMAT = Format[File]("xlsx", lambda file: file.source.format == "xlsx", _read)

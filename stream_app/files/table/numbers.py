@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets spell them."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,10 @@ import polars as pl
 from core.arrays import Doubles, Mask
 
 BLANKS = ["", "null", "none", "nan", "na", "n/a", "#n/a", "-", "--", "?", "\\n", "missing"]
+
+NUMBER = re.compile(
+    "['(+\u2212-]? ?[\\d.,'\u2019\\s]*\\d[.,]?(e[+-]?\\d+)?[)-]? ?([km]?wh?)?", re.I
+)
 
 _SURE = {
     "point": r"^-?(\d*|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?(e[+-]?\d+)?$",
@@ -29,6 +34,12 @@ def tidy(cells: pl.Series) -> pl.Series:
         .str.replace_all("[\u2212\u2013\u2014]", "-")
         .str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-${1}${2}")
     )
+
+
+def rough_numbers(cells: pl.Series) -> Doubles:
+    """For comparing columns before the decimal mark is known: a lone mark is taken as decimal."""
+    tidied = tidy(cells).str.replace(r"[km]?wh?$", "")
+    return parse_numbers(tidied.str.replace(r"^(-?\d+),(\d+)$", "$1.$2"), lambda _: "point")[0]
 
 
 def marks_in(cells: pl.Series) -> set[str]:

@@ -1,10 +1,14 @@
 """The length of intervals, from the spacing of their stamps."""
 
+from bisect import bisect_left, bisect_right
+
 import numpy as np
 import polars as pl
 
 from core.arrays import Ints
+from stream_app.files.spool import Records
 from stream_app.files.table.stamps import DAY
+from stream_app.messages.readings.fields import INTERVALS
 
 _SUPPORT = 3
 """A stray stamp makes two odd steps, so a step must come this often to be believed."""
@@ -41,6 +45,8 @@ def infer_minutes(meters: Ints, times: Ints) -> Ints:
             pl.when(is_coarse).then(step.min()),
         )
     )
+    if counted.filter(gridded)["step"].n_unique() == 1 and (by_meter["overall"] == usual).all():
+        return np.full(len(rows), usual)
     by_day = (
         steps.filter(gridded, pl.col("day") == pl.col("before"))
         .group_by("meter", "day", "step")
@@ -66,3 +72,50 @@ def infer_minutes(meters: Ints, times: Ints) -> Ints:
         )
     )
     return rows.join(days, ["meter", "day"], maintain_order="left")["step"].to_numpy(writable=True)
+
+
+def follow_step_changes(meters: Ints, times: Ints, minutes: Ints, at_end: bool) -> None:
+    """Lengthen the intervals before a meter's steps first become finer, or after they last are.
+
+    `infer_minutes` works by the day, and a meter can be reprogrammed at any hour.
+    """
+    if (minutes == max(INTERVALS)).all():
+        return
+    steps, same_meter = np.abs(np.diff(times)) // 60, np.diff(meters) == 0
+    is_coarse = same_meter & (steps > minutes[1:]) & (steps <= max(INTERVALS))
+    suspects = np.flatnonzero(np.bincount(meters[1:][is_coarse]) >= _SUPPORT)
+    for meter in suspects.tolist():
+        rows = slice(*_bounds(meters, meter))
+        stamps, position = np.unique(times[rows], return_inverse=True)
+        own = np.diff(stamps) // 60
+        finest = np.maximum(*(np.minimum.accumulate(own[::way])[::way] for way in (1, -1)))
+        run = np.cumsum(np.diff(own, prepend=0) != 0)
+        holds = (np.bincount(run)[run] >= _SUPPORT) & (own == finest) & np.isin(own, INTERVALS)
+        lengths = np.pad(own * holds, (1, 0) if at_end else (0, 1), "edge")
+        minutes[rows] = np.maximum(minutes[rows], lengths[position])
+
+
+def _bounds(meters: Ints, meter: int) -> tuple[int, int]:
+    return bisect_left(meters, meter), bisect_right(meters, meter)
+
+
+def mend_odd_ends(cells: Records, starts: Ints, minutes: Ints) -> None:
+    """A row whose end cannot be right has the length of the row that it follows.
+
+    The next row's start disproves an end; so does less energy in days than a usual row has.
+    """
+    odd = np.flatnonzero(~np.isin(minutes, INTERVALS))
+    for row in odd[odd > 0].tolist() if len(odd) <= max(2, len(cells) // 100) else ():
+        own = slice(*_bounds(cells["meter"], cells["meter"][row]))
+        length, start = int(minutes[row - 1]), int(starts[row])
+        if row == own.start or length not in INTERVALS or starts[row - 1] + 60 * length != start:
+            continue
+        if row + 1 < own.stop:
+            is_wrong = starts[row + 1] == start + 60 * length
+        else:
+            is_small = (
+                abs(cells["value"][row]) <= np.abs(np.nan_to_num(cells["value"][own][:-1])).max()
+            )
+            is_wrong = minutes[row] <= 0 or (minutes[row] > 1500 and is_small)
+        if is_wrong:
+            minutes[row] = length

@@ -32,6 +32,7 @@ _TIME = re.compile(
     r"(?:(?:utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?(?: [a-z]{1,5})?|([a-z]{1,5}))?(?: ?[\[(].*[\])])?"
 )
 _TIME_RANGE = re.compile(r"(\d\d?:\d\d) ?- ?\d\d?:\d\d")
+_UNTIL = re.compile(r" (?:-|to|until|bis|tot|a) (?=\d)")
 _BETWEEN = re.compile(r"^(?:t|,? at |,? ?- |[_:]|,? ?)")
 _EPOCH = re.compile(r"(\d{9,10})(?:\d{3}){0,3}(?:[.,]\d+)?")
 _SERIAL = re.compile(r"[3-7]\d{4}(?:[.,]\d+)?")
@@ -72,9 +73,19 @@ def plain(text: str) -> str:
 @lru_cache(maxsize=4096)
 def parse_clock(text: str) -> Clock | None:
     """A time of day, or the start of a range of them."""
+    return _clock(_range_start(plain(text)))
+
+
+def is_range(text: str) -> bool:
+    """Whether it runs from one time of day to another."""
     text = plain(text)
+    first, *rest = _UNTIL.split(text)
+    return bool(rest and ":" in first) or bool(_TIME_RANGE.fullmatch(text.rpartition(" ")[2]))
+
+
+def _range_start(text: str) -> str:
     time_range = _TIME_RANGE.fullmatch(text)
-    return _clock(time_range[1] if time_range else text.partition(" - ")[0])
+    return time_range[1] if time_range else _UNTIL.split(text)[0]
 
 
 def _clock(text: str) -> Clock | None:
@@ -114,7 +125,7 @@ def parse_stamp(text: str) -> Stamp | None:
 
 
 def _dated(match: re.Match[str], rest: str) -> Stamp | None:
-    rest = _BETWEEN.sub("", rest).partition(" - ")[0]
+    rest = _range_start(_BETWEEN.sub("", rest))
     clock = _clock(rest) if rest else None
     if rest and clock is None:
         return None

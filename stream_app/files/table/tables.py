@@ -1,12 +1,16 @@
 """Rows of text cells: what CSV, xlsx, Parquet and flat JSON all come down to."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 MAX_COLUMNS = 100_000
+MAX_CELL_LENGTH = 256
+"""Formats that store a text once for many cells cut it here, or it could fill memory."""
 HEAD_ROWS = 300
 FRAME_CELLS = 300_000
 SCHEMA = pl.Schema({"line": pl.Int64(), "cells": pl.List(pl.String())})
@@ -23,6 +27,9 @@ class Table:
     frames: Callable[[], Iterator[pl.DataFrame]]
     decimal: str | None = None
     """The decimal mark that the format suggests, where no number proves one."""
+    sheet: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    """What was concluded in finding the cells, by the name of the setting that overrules it."""
 
     @cached_property
     def head(self) -> list[Row]:
@@ -70,3 +77,15 @@ def frames_of(rows: Iterable[Row]) -> Iterator[pl.DataFrame]:
             lines, widths, cells = [], [], []
     if lines:
         yield frame()
+
+
+def column_of(frame: pl.DataFrame, column: int) -> pl.Series:
+    return frame["cells"].list.get(column, null_on_oob=True).fill_null("")
+
+
+def look_up(cells: pl.Series, meaning: Callable[[str], Any], dtype: Any = np.int64) -> Any:
+    """Each cell's meaning, worked out once for each distinct text."""
+    distinct = cells.unique(maintain_order=True)
+    meanings = np.array([meaning(trimmed(text)) for text in distinct.to_list()], dtype)
+    positions = cells.replace_strict(distinct, pl.int_range(len(distinct), eager=True))
+    return meanings[positions.to_numpy()]

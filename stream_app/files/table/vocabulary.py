@@ -1,18 +1,16 @@
-"""The words that tables use for columns, units, directions and qualities."""
+"""The words that tables use for columns, units and qualities."""
 
 import re
 from functools import lru_cache
-from typing import NamedTuple
 
 from core.fleet.intervals.rules import ACTUAL, ESTIMATE, GAP
-from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.table.stamps import plain
 from stream_app.files.table.tables import trimmed
 from stream_app.messages.readings.fields import BadReading
 from stream_app.messages.readings.types import ENERGY_UNITS, POWER_UNITS
 
 
-def _any_word(words: str) -> re.Pattern[str]:
+def any_word(words: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{'|'.join(words.split())})\b")
 
 
@@ -20,7 +18,8 @@ _ID = "( ?(id|no|nr|num|number|nummer|ref|reference|code|key|name|identifier))?"
 METER_HEADINGS = [
     re.compile(f"({names}){_ID}")
     for names in (
-        "lcl ?id|mprn|mpan( core)?|nmi|esi ?id|ean|cups|pod|prm|pdl|icp|gsrn|zahlpunkt|malo",
+        "lcl ?id|mprn|mpan( core)?|nmi|esi ?id|ean|cups|pod|prm|pdl|icp|gsrn|zahlpunkt|malo|melo"
+        "|zahlpunktbezeichnung|(markt|mess)lokation|mittauspisteen tunnus|ma?alepunkts?|ppe",
         "(smart )?meter(ing)?( ?point)?|zahler|compteur|contador|(usage|service|supply) ?point",
         "house(hold)?|home|premises?|site|dwelling|building|property|customer|client|kunde|consumer",
         "id|data ?id|unique id|account|user|device|sensor|(meter )?serial|msn|entity|asset",
@@ -28,48 +27,62 @@ METER_HEADINGS = [
 ]
 """From the surest to the least sure. Each must match a whole heading."""
 
-TIME = _any_word(
+TIME = any_word(
     r"\w*date\w* \w*time\w* \w*stamp ts tstp dt ds epoch unix day hour he start\w* end\w* from to "
-    r"period interval \w*datum \w*zeit\w* von bis fecha hora heure horodat\w* tijd\w* utc when"
+    r"period interval \w*datum \w*zeit\w* von bis fecha hora heure horodat\w* tijd\w* utc when "
+    r"dato giorno fra \w*aika"
 )
-HOUR_NUMBER = re.compile(r"(hour|hr|he|stunde|hora|heure)( (of day|end\w*|begin\w*|start\w*))?")
-END = _any_word(
-    r"end ending ends ende end(time|date|zeit)\w* \w+end he to until bis fin eind\w* tot"
+HOUR_NUMBER = re.compile(
+    r"(hour|hr|he|stunde|hora|heure|ora|uur)( (of day|end\w*|begin\w*|start\w*))?"
 )
-START = _any_word(r"start\w* begin\w* from von debut")
-UTC = _any_word("utc gmt")
-REVISION = _any_word(r"revis\w* version updated? modified created inserted published exported")
+PERIOD = re.compile(r"(\w+ )?(periode?|periodo|interval|half ?hour|hh|sp|tp)( (no|nr|number|id))?")
+HALF_HOUR_PERIOD = any_word("settlement trading sp tp hh half.?hour")
+END = any_word(
+    r"end ending ends ende end(time|date|zeit)\w* \w+end he to until bis fin eind\w* tot til till "
+    r"hasta slut\w* loppu\w*"
+)
+START = any_word(r"start\w* begin\w* from von debut van fra fran desde inicio alku\w*")
+UTC = any_word("utc gmt")
+VERSION = any_word(r"revis\w* version")
+REVISION = any_word(r"revis\w* version updated? modified created inserted published exported")
 MINUTES = re.compile(r"(interval|duration|resolution)( length)?( in)?( min(ute)?s?)?|minutes")
 TIMEZONE = re.compile("time ?zone|tz")
 UNIT = re.compile(r"(\w+ )?(units?|uom|einheit|unite|unidad)( of measure(ment)?)?")
-QUALITY = _any_word(r"qualit\w* status estimat\w* ersatzwert substitut\w* flag")
-NOTES = _any_word("notes? comments? remarks? type")
-DIRECTION = _any_word(r"type direction channel category flow register suffix stream \w*generation")
-REGISTER_WORDS = _any_word(r"register cumulative cumul\w* zahlerstand meterstand odometer")
+QUALITY = any_word(
+    r"[qk][uvw]alit\w* \w*status estimat\w* est.act ersatzwert substitut\w* flag obtencion laatu"
+)
+ESTIMATE_WORDS = re.compile(
+    r"(?<!not )\b(estim|subst(?!ation)|ersatz|interpol|geschatzt|geschat|provisional|calculated"
+    r"|stimat|arvioitu|anslatt|beregnet)"
+)
+NOTES = any_word("notes? comments? remarks? type")
+CHANNEL = any_word(r"direction channel flow register suffix stream obis\w* \w*richtung \w*richting")
+CATEGORY = any_word(r"type category \w*generation")
+REGISTER_WORDS = any_word(r"register cumulative cumul\w* zahlerstand meterstand odometer lifetime")
 
-IMPORT_WORDS = _any_word(r"import\w* delivered \w*bezug afname forward purchased soutirage")
-EXPORT_WORDS = _any_word(
-    r"export\w* received \w*einspeisung teruglevering injection reverse surplus feed.?in returned"
-)
-LOAD_WORDS = _any_word(r"consum\w* usage used? load \w*verbrauch verbruik consommation general")
-GENERATION_WORDS = _any_word(r"generat\w* produc\w* solar pv erzeugung")
-VALUE_WORDS = _any_word(
+VALUE_WORDS = any_word(
     r"values? val energ\w* readings? reads? \w*wert \w*menge quantity volume power demand "
-    r"leistung valeur valor electricity net total y"
+    r"leistung valeur valor electricity net total y maara mengde mangd waarde grid battery"
 )
-POWER_WORDS = _any_word("power demand leistung puissance")
-NOT_ENERGY = _any_word(
-    r"cost\w* price\w* charges? amount tariff? rate \w*preis kosten temp\w* humidity voltage "
-    r"volts? k?varh? k?vah? reactive apparent current frequency capacity postcode zip blind\w* "
-    r"factor co2 carbon gas water unnamed index row year month weekday week ^id$"
+POWER_WORDS = any_word("power demand leistung puissance")
+_NOT_ENERGY = any_word(
+    r"cost\w* price\w* \w*preis \w*pri[sjx]s? pre[cz]z?i?o hinta kost\w* cout importe betrag eur "
+    r"usd gbp aud nzd cad chf [dns][eko]k pence cents? temps? \w*temperat\w+ \w*lampotila "
+    r"humidity \w*voltage volts? spannung k?varh? k?vah? reacti[vef]+a? apparent \w*blind\w* "
+    r"inducti\w+ capaci\w+ frequency postcode zip factor co2\w* carbon emissions? gas unnamed"
 )
-_UNITS = _any_word(" ".join(ENERGY_UNITS | POWER_UNITS))
-_OTHER_UNITS = _any_word(
+_SELDOM_ENERGY = any_word(
+    r"charges? amount(?!.(used|consumed)) tariff? rate current water index row year month "
+    r"weekday week ^id$ multiplier"
+)
+"""Not energy, unless the heading also has its unit."""
+_PRICE_OR_DEGREES = re.compile("[$\u20ac\xa3\xa5%\xb0]|(/|\\bper[ _]) ?[km]wh", re.I)
+_UNITS = any_word(" ".join(ENERGY_UNITS | POWER_UNITS))
+_OTHER_UNITS = any_word(
     r"therms? [mgk]j joules? m3 ccf \w*btu gwh mw gal\w* lit(re|er)s? ft3 kcal ah amps?"
 )
-_OTHER_QUANTITIES = _any_word(r"[km]?varh? [km]?vah? reactive apparent volt\w* v a hz pf gas water")
-_NEM_SUFFIX = re.compile(r"([bekqvgcftdhijlmpr-z])([1-9])")
-_CONTROLLED = re.compile(r"(?:cl|controlled load) ?(\d?)")
+_OTHER_QUANTITIES = any_word(r"[km]?varh? [km]?vah? reactive apparent volt\w* v a hz pf gas water")
+_LENGTH = re.compile(r"(?:pt)?(\d{1,6})(?:[.,]0*)? ?(h|m|min(?:ute)?s?)?")
 _ROUNDED_ID = re.compile(r"\d([.,]\d+)?[Ee]\+\d+")
 
 PUBLISHERS = {
@@ -77,16 +90,11 @@ PUBLISHERS = {
     "mprn": {"date_order": "dmy"},
     "nmi": {"date_order": "dmy"},
     "mpan": {"date_order": "dmy"},
+    "icp": {"date_order": "dmy"},
+    "cups": {"date_order": "dmy", "first_hour": "1"},
     "lclid": {"date_order": "dmy", "stamp": "end", "stamp_timezone": "UTC"},
 }
 """What a market's own name for a meter says about its files, where they do not say."""
-
-
-class Channel(NamedTuple):
-    """`direction` is None for something other than electrical energy."""
-
-    direction: int | None
-    number: int = 0
 
 
 @lru_cache(maxsize=131_072)
@@ -101,13 +109,30 @@ def words(text: str) -> str:
     return re.sub(r"\bwatts?\b", "w", re.sub(r"\bwatt ?hours?\b", "wh", text))
 
 
+def names_a_meter(heading: str) -> bool:
+    return any(pattern.fullmatch(words(heading)) for pattern in METER_HEADINGS)
+
+
+def names_no_energy(heading: str) -> bool:
+    text = words(heading)
+    if _NOT_ENERGY.search(text) or _PRICE_OR_DEGREES.search(heading):
+        return True
+    return not unit_in(text) and bool(_SELDOM_ENERGY.search(text) or _OTHER_UNITS.search(text))
+
+
+def minutes_in(cell: str) -> int | None:
+    """Of `15`, `15 min` or `PT15M`."""
+    match = _LENGTH.fullmatch(cell.lower())
+    return int(match[1]) * (60 if match[2] == "h" else 1) if match else None
+
+
 def unit_in(text: str) -> str | None:
     found = _UNITS.search(words(text))
     return found[0] if found else None
 
 
 def names_another_unit(heading: str) -> bool:
-    bracketed = re.search(r"[(\[]\s*[^\s)\]]{1,8}\s*[)\]]", heading)
+    bracketed = re.search(r"[(\[]\s*[^\s\d)\]][^\s)\]]{0,7}\s*[)\]]", heading)
     return not unit_in(heading) and bool(bracketed or _OTHER_UNITS.search(words(heading)))
 
 
@@ -115,35 +140,15 @@ def is_other_quantity(text: str) -> bool:
     return not unit_in(text) and bool(_OTHER_QUANTITIES.search(words(text)))
 
 
-def channel_of(cell: str) -> Channel | None:
-    """What a direction cell or a NEM12 suffix means; None if unknown."""
-    text = words(cell)
-    if suffix := _NEM_SUFFIX.fullmatch(text):
-        return Channel({"e": IMPORT, "b": EXPORT}.get(suffix[1]), int(suffix[2]) - 1)
-    if controlled := _CONTROLLED.fullmatch(text):
-        return Channel(IMPORT, int(controlled[1] or 1))
-    if re.search(r"\b(gas|water|reactive)\b", text) or (len(text) > 1 and is_other_quantity(text)):
-        return Channel(None)
-    if text in ("gg", "exp", "rec") or EXPORT_WORDS.search(text) or GENERATION_WORDS.search(text):
-        return Channel(EXPORT)
-    if text in ("", "net") or re.fullmatch(r"n[1-9]|net .*", text):
-        return Channel(0)
-    if text in ("gc", "imp", "del") or IMPORT_WORDS.search(text) or LOAD_WORDS.search(text):
-        return Channel(IMPORT)
-    return None
-
-
 def quality_of(cell: str, heading: str) -> int:
     """GAP, ESTIMATE or ACTUAL."""
     text = words(cell)
-    if re.search(
-        r"(?<!not )\b(estim|subst|ersatz|interpol|geschatzt|provisional|calculated)", text
-    ):
+    if ESTIMATE_WORDS.search(text):
         return ESTIMATE
     if re.search("estimat|ersatz|substitut", heading) and "actual" not in heading:
         return (
             ACTUAL
-            if text in ("", "0", "false", "f", "no", "n", "nein", "a", "actual")
+            if text in ("", "0", "false", "f", "no", "n", "nein", "a", "actual", "r", "real")
             else ESTIMATE
         )
     if not QUALITY.search(heading):

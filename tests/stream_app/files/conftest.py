@@ -30,6 +30,11 @@ class Converted:
         return [row[2] for row in self.rows]
 
     @property
+    def settings(self):
+        """The conclusions, as TOML."""
+        return "".join(self.said.partition("# For --config")[1:])
+
+    @property
     def error(self):
         assert self.status == 2, self.said
         return self.said.splitlines()[-1]

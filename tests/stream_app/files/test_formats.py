@@ -116,7 +116,7 @@ def test_green_button_registers(convert):
         (feed(channel(1, 1, [1, 2], 86_400)), "daily intervals cannot make hours"),
         (feed(channel(1, 1, [1, 2], uom=31)), "unknown unit"),
         (feed(channel(1, 1, [1, 2]))[:-20], "broken XML"),
-        ("<html><body>Sign in</body></html>", "no Green Button"),
+        ("<page>Sign in</page>", "no Green Button"),
     ],
 )
 def test_green_button_faults(convert, text, cause):

@@ -1,5 +1,7 @@
 """Real files in their native layouts, which are not part of the project."""
 
+import json
+
 import polars as pl
 import pytest
 
@@ -26,7 +28,6 @@ SAMPLES = [
     ("made-up/iec61968.json", "UTC", 3, 1.25, "Estimates: 1 readings"),
     ("made-up/opower-autumn.csv", "America/Los_Angeles", 4, 1.3, "Span:      2025-11-02T07:00"),
     ("made-up/esb-mean-kw.csv", "Europe/Dublin", 1, 0.4, "1.000 kWh of import and 0.100"),
-    ("made-up/texas-revisions.csv", "America/Chicago", 0, 0, "0.500 kWh of import and 0.050"),
 ]
 
 
@@ -49,11 +50,23 @@ def test_london_is_stamped_at_the_end_in_gmt(shared, convert, flags):
     ("name", "cause"),
     [
         ("nem12/30min_200_15min_300.csv", "line 3: 96 values where 48 are declared"),
+        ("made-up/texas-revisions.csv", "only 4 readings with 0.500 kWh of import and 0.050"),
         ("greenbutton/one-year-daily.xml", "daily intervals cannot make hours"),
     ],
 )
 def test_refused_sample(shared, convert, name, cause):
     assert cause in convert(shared / "samples" / name).error
+
+
+def test_the_files_that_were_once_misread(shared, convert):
+    cases = (shared / "samples/field/cases.jsonl").read_text().splitlines()
+    assert cases
+    for case in map(json.loads, cases):
+        result = convert(shared / "samples/field" / case["file"], *case["flags"].split())
+        hours = {stamp[:13]: kwh for stamp, kwh in result.hours.items()}
+        assert hours == pytest.approx(case["kwh"]), case["file"]
+        assert len({row[0] for row in result.rows}) == case.get("meters", 1)
+        assert all(row[3] == case.get("quality", row[3]) for row in result.rows)
 
 
 def test_plain_hourly_data_is_read_as_it_stands(shared):
