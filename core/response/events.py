@@ -33,6 +33,8 @@ class Event:
     direction: str = REDUCE
     controls: tuple[str, ...] = ()
     """Homes held back at random for comparison. They are not called."""
+    on_vtn: bool = False
+    """Whether it was sent to an OpenADR VTN, which must then be told of any change."""
 
     def __post_init__(self) -> None:
         if not (0 < len(self.id) <= MAX_EVENT_ID_LENGTH and self.id.isprintable()):

@@ -16,6 +16,7 @@ from stream_app.cli.options.events import events_option, read_events, say_warnin
 from stream_app.cli.options.files import FileOptions, file_options
 from stream_app.cli.options.kafka import kafka_options
 from stream_app.cli.options.master_data import master_data_option
+from stream_app.cli.options.openadr import vtn_options
 from stream_app.cli.options.response import (
     baseline_options,
     date_option,
@@ -29,6 +30,7 @@ from stream_app.cli.options.settings import command
 from stream_app.cli.options.types import existing_file, holidays_option
 from stream_app.files.auxiliary.meter_lists import read_meter_list
 from stream_app.jobs import programme
+from stream_app.jobs.openadr import Vtn
 from stream_app.jobs.response_sources import Sources, events_on_topic
 from stream_app.kafka.cluster import Kafka
 from stream_app.messages.events import encode_event, event_from_document
@@ -64,6 +66,7 @@ _forecasts = click.option(
 @events_option
 @_forecasts
 @master_data_option
+@vtn_options
 @kafka_options
 def announce(
     event_id: str,
@@ -75,12 +78,13 @@ def announce(
     events: Path | None,
     forecasts: Path | None,
     master_data: MasterData,
+    vtn: Vtn | None,
     kafka: Kafka,
 ) -> None:
     """Record an event, before or after it happens. It replaces any with the same ID.
 
-    It warns of unknown meters, double bookings and a replaced ID. With --print-event, Kafka is
-    never used, and it checks against --events, --forecasts and --master-data.
+    It warns of unknown meters, double bookings and a replaced ID. With --print-event, neither Kafka
+    nor a VTN is used, and it checks against --events, --forecasts and --master-data.
     """
     document = read_meter_list(meters) if meters else {"meters": []}
     document["meters"] += meter
@@ -96,7 +100,7 @@ def announce(
     sources = Sources(
         None if print_event else kafka,
         say,
-        timezone=when.get("timezone", "UTC"),
+        timezone=document.get("timezone", "UTC"),
         events=read_events(events) if events else None,
         master_data=master_data or None,
         forecasts=forecasts,
@@ -105,7 +109,9 @@ def announce(
         found = programme.check(sources, event)
         _write_events([event], None)
     else:
-        done = programme.announce(sources, event)
+        if vtn and event.date and "timezone" not in document:
+            raise click.UsageError("a VTN takes instants: give the homes' --timezone")
+        done = programme.announce(sources, event, vtn)
         found = done["warnings"]
         say(done["summary"])
     say_warnings(found)
@@ -113,10 +119,11 @@ def announce(
 
 @command("cancel")
 @_event_id
+@vtn_options
 @kafka_options
-def cancel(event_id: str, kafka: Kafka) -> None:
+def cancel(event_id: str, vtn: Vtn | None, kafka: Kafka) -> None:
     """Withdraw an event. Its homes' days count as usual days again."""
-    done = programme.cancel(Sources(kafka, say), event_id)
+    done = programme.cancel(Sources(kafka, say), event_id, vtn)
     say(done["summary"])
     say_warnings(done["warnings"])
 

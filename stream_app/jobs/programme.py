@@ -10,7 +10,7 @@ from datetime import date
 
 import numpy as np
 
-from core.errors import InputError
+from core.errors import InputError, OperationError
 from core.meters.clock import day_number
 from core.response.assessment import assess_event
 from core.response.baseline import BaselineRule
@@ -22,11 +22,12 @@ from core.response.season import assess_season
 from core.response.shed import LearntShed
 from core.response.targeting import DEFAULT_CORRELATION
 from core.response.timing import Span, is_whole_hours
+from stream_app.jobs.openadr import Vtn
 from stream_app.jobs.response_sources import Sources, event_log
 from stream_app.kafka.client import publish
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.topics import ensure_topics
-from stream_app.messages.events import Records
+from stream_app.messages.events import EventLog, Records
 from stream_app.reports.response.assessment import assessment_document
 from stream_app.reports.response.plan import plan_document
 from stream_app.reports.response.season import season_document
@@ -44,14 +45,13 @@ def plan(
     listed: int | None = None,
 ) -> Document:
     """Choose homes. With no `correlation`, that measured for the group is used if there is one."""
-    when, zone = request.when, sources.timezone
+    when, zone, homes_zone = request.when, sources.timezone, {}
     if request.rules.needs_events and sources.events is None and not sources.kafka:
         raise InputError("rest days and a cap on calls need the past events: give --events")
     if candidates is None:
         candidates, zones = _candidates(sources, request)
-        zone = zones.pop() if len(zones) == 1 else zone
-        if isinstance(when, Span) and not zones:
-            request = replace(request, when=replace(when, timezone=zone))
+        if len(zones) == 1:
+            zone = homes_zone["timezone"] = zones.pop()
     if correlation is None:
         correlation = sources.measured_correlation(request.rules.group, when.days(zone)[0])
         correlation_source = "default" if correlation is None else "measured"
@@ -60,7 +60,7 @@ def plan(
     )
     master, events = sources.read_master_data(), sources.read_events()
     made = plan_event(candidates, replace(request, need=need), master, events, learnt, zone)
-    return plan_document(made, correlation_source, listed)
+    return plan_document(made, correlation_source, listed) | homes_zone
 
 
 def _candidates(sources: Sources, request: Request) -> tuple[Candidates, set[str]]:
@@ -87,7 +87,7 @@ def check(sources: Sources, event: Event, unknown: Collection[str] | None = None
     notices = [
         Notice("replaced_id", f"It replaces {old.id}: {homes(len(old.meters))}, {old.when}.")
         for old in events
-        if old.id == event.id and old != event
+        if old.id == event.id and replace(old, on_vtn=event.on_vtn) != event
     ]
     notices += clashes(event, events, sources.timezone)
     named = (*event.meters, *event.controls)
@@ -103,24 +103,39 @@ def check(sources: Sources, event: Event, unknown: Collection[str] | None = None
     return warnings(notices)
 
 
-def announce(sources: Sources, event: Event, unknown: Collection[str] | None = None) -> Document:
-    """Publish an event, in place of any with its id."""
+def announce(
+    sources: Sources, event: Event, vtn: Vtn | None = None, unknown: Collection[str] | None = None
+) -> Document:
+    """Publish an event, in place of any with its id. With a VTN, its homes are called first."""
     kafka = _kafka(sources)
     log = event_log(kafka, sources.say)
+    untold = _untold(event.id, log, vtn)
+    event = replace(event, on_vtn=bool(vtn or untold))
     found = check(replace(sources, events=log.events()), event, unknown)
-    _publish(kafka, log.announcing(event))
-    summary = f"Announced {event.id}: {homes(len(event.meters))}, {event.when}."
-    return _entry(event) | {"summary": summary, "warnings": found}
+    if vtn:
+        vtn.announce(event, sources.timezone)
+    _publish(kafka, log.announcing(event), vtn)
+    summary = f"Announced {event.id}{' on the VTN' * bool(vtn)}: {homes(len(event.meters))}"
+    return _entry(event) | {"summary": f"{summary}, {event.when}.", "warnings": found + untold}
 
 
-def cancel(sources: Sources, event_id: str) -> Document:
+def cancel(sources: Sources, event_id: str, vtn: Vtn | None = None) -> Document:
     kafka = _kafka(sources)
     log = event_log(kafka, sources.say)
-    records = log.cancelling(event_id)
-    if not records:
+    records, was_on_vtn = log.cancelling(event_id), bool(vtn and vtn.cancel(event_id))
+    if records:
+        _publish(kafka, records, vtn)
+    elif not was_on_vtn:
         _find(event_id, log.events())
-    _publish(kafka, records)
-    return {"event_id": event_id, "summary": f"Cancelled {event_id}.", "warnings": []}
+    summary = f"Cancelled {event_id}{', on the VTN too' * was_on_vtn}."
+    return {"event_id": event_id, "summary": summary, "warnings": _untold(event_id, log, vtn)}
+
+
+def _untold(event_id: str, log: EventLog, vtn: Vtn | None) -> list[Document]:
+    if vtn or not any(event.id == event_id and event.on_vtn for event in log.events()):
+        return []
+    words = "The homes have not been told, and are still called as before: repeat with --vtn-url."
+    return warnings([Notice("vtn_not_told", words)])
 
 
 def list_events(sources: Sources) -> list[Document]:
@@ -189,6 +204,7 @@ def _entry(event: Event) -> Document:
         "direction": event.direction,
         "called": len(event.meters),
         "held_back": len(event.controls),
+        "on_vtn": event.on_vtn,
     }
 
 
@@ -207,6 +223,11 @@ def _kafka(sources: Sources) -> Kafka:
     return sources.kafka
 
 
-def _publish(kafka: Kafka, records: Records) -> None:
+def _publish(kafka: Kafka, records: Records, vtn: Vtn | None) -> None:
     topic = kafka.topics.events
-    publish(kafka, topic, records, ensure_topics(kafka, [topic])[topic])
+    try:
+        publish(kafka, topic, records, ensure_topics(kafka, [topic])[topic])
+    except OperationError as error:
+        if vtn:
+            raise OperationError(f"the VTN has been told, but {error}. Try again") from None
+        raise

@@ -35,6 +35,7 @@ def event_document(event: Event) -> dict[str, Any]:
         **({} if event.direction == REDUCE else {"direction": event.direction}),
         "meters": event.meters,
         **({"controls": event.controls} if event.controls else {}),
+        **({"on_vtn": True} if event.on_vtn else {}),
     }
 
 
@@ -60,7 +61,8 @@ def event_from_document(document: object) -> Event:
         if not isinstance(ids, list | tuple) or not all(isinstance(id, str) for id in ids):
             raise InputError(f"an event needs {name} as a list of ids in quotes")
     when, direction = when_from_fields(document), document.get("direction", REDUCE)
-    return Event.at(document["event_id"], when, meters or (), direction, controls)
+    event = Event.at(document["event_id"], when, meters or (), direction, controls)
+    return replace(event, on_vtn=True) if document.get("on_vtn") is True else event
 
 
 class _Part(NamedTuple):

@@ -137,10 +137,7 @@ def test_a_bad_forecasts_file_is_refused(run, files, tmp_path, old, new, cause):
 def test_what_target_writes_can_be_announced(run, files, tmp_path, form):
     chosen = tmp_path / "chosen"
     run("target", files["forecasts"], *WHEN, "--need-kwh", 3, "--format", form, "--out", chosen)
-    when = WHEN if form == "csv" else ()
-    event = json.loads(
-        run("events", "announce", "peak", "--meters", chosen, *when, "--print-event")
-    )
+    event = json.loads(run("events", "announce", "peak", "--meters", chosen, "--print-event"))
     assert event == {"schema": 1} | json.loads(files["events"].read_text())
     assert form == "json" or chosen.read_text().splitlines()[1].startswith("'=big(),")
 
