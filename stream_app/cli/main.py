@@ -36,6 +36,7 @@ TOPICS = {
         "recluster": "Train on recent days from Kafka; publish if no worse.",
         "models": "List, publish and roll back models.",
         "forget": "Erase a home from tables, changelogs and stored days.",
+        "doctor": "Check Kafka's rights and topics, and say how to mend them.",
         "broker": "Run a single-node Apache Kafka on loopback.",
     },
 }
