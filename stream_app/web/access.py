@@ -1,16 +1,20 @@
-"""Who may see meter data: everything under /api."""
+"""Who may see meter data, which is everything under /api, and who may change events."""
 
 import hmac
+import logging
 from urllib.parse import urlsplit
 
 import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from core.errors import InputError
+from core.errors import InputError, OperationError
 from stream_app.worker.settings import WorkerSettings, is_loopback
 
 JSON = "application/json"
+
+audit = logging.getLogger("stream_app.audit")
+"""Has a line for each action, done or refused. It never holds a meter id or a token."""
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -34,6 +38,11 @@ def json_response(document: object) -> web.Response:
     return web.Response(body=as_json(document), content_type=JSON)
 
 
+def csv_response(body: bytes, name: str) -> web.Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
+
+
 def refuse(kind: type[web.HTTPError], message: str, **headers: str) -> web.HTTPError:
     return kind(text=orjson.dumps({"error": message}).decode(), content_type=JSON, headers=headers)
 
@@ -41,12 +50,23 @@ def refuse(kind: type[web.HTTPError], message: str, **headers: str) -> web.HTTPE
 def guard(settings: WorkerSettings) -> Middleware:
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path.startswith("/api"):
-            _check(request, settings)
+        is_api = request.path.startswith("/api")
+        is_action = is_api and request.method == "POST"
+        try:
+            if is_api:
+                _check_reader(request, settings)
+            if is_action:
+                _check_operator(request, settings)
+        except web.HTTPError as refusal:
+            if is_action:
+                audit.warning("refused an action from %s: %s", request.remote, refusal.text)
+            raise
         try:
             return await handler(request)
         except InputError as error:
             raise refuse(web.HTTPBadRequest, str(error)) from None
+        except OperationError as error:
+            raise refuse(web.HTTPServiceUnavailable, str(error)) from None
 
     return guarded
 
@@ -55,21 +75,44 @@ async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
 
 
-def _check(request: web.Request, settings: WorkerSettings) -> None:
+def _bears(request: web.Request, token: str | None) -> bool:
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    if not token or scheme.lower() != "bearer":
+        return False
+    return hmac.compare_digest(given.strip().encode(errors="replace"), token.encode())
+
+
+def _check_reader(request: web.Request, settings: WorkerSettings) -> None:
     challenge = {"WWW-Authenticate": "Bearer"}
     if settings.api_token:
-        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        given = token.strip().encode(errors="replace")
-        if scheme.lower() != "bearer" or not hmac.compare_digest(
-            given, settings.api_token.encode()
-        ):
+        if not (_bears(request, settings.api_token) or _bears(request, settings.operator_token)):
             raise refuse(web.HTTPUnauthorized, "send the worker's bearer token", **challenge)
     elif not is_loopback(settings.web_host):
-        message = "off loopback, meter routes stay closed until SHAPECAST_API_TOKEN is set"
+        message = "off loopback, all of /api stays closed until SHAPECAST_API_TOKEN is set"
         raise refuse(web.HTTPUnauthorized, message, **challenge)
     # A page elsewhere can point its own host name at loopback, and so reach us from a browser.
     elif not is_loopback(_host_name(request.host)):
         raise refuse(web.HTTPForbidden, "without a token, address this worker as localhost")
+
+
+def _check_operator(request: web.Request, settings: WorkerSettings) -> None:
+    if _is_from_another_site(request):
+        raise refuse(web.HTTPForbidden, "another site's page may change nothing here")
+    if not settings.operator_token:
+        raise refuse(web.HTTPForbidden, "this worker only reads: set SHAPECAST_OPERATOR_TOKEN")
+    if not _bears(request, settings.operator_token):
+        raise refuse(web.HTTPForbidden, "that takes the operator's token; the API token only reads")
+    # A browser sends this type to another site only with that site's leave, which we never give.
+    if request.content_type != JSON:
+        raise refuse(web.HTTPUnsupportedMediaType, f"send the body as {JSON}")
+
+
+def _is_from_another_site(request: web.Request) -> bool:
+    """A browser says so in one of two headers that no script can set. Programs send neither."""
+    if (site := request.headers.get("Sec-Fetch-Site")) is not None:
+        return site != "same-origin"
+    origin = request.headers.get("Origin")
+    return origin is not None and origin.partition("://")[2].lower() != request.host.lower()
 
 
 def _host_name(host: str) -> str:

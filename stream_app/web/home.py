@@ -5,14 +5,14 @@ import orjson
 from aiohttp import web
 
 from core.meters.clock import day_date, local_day
-from core.response.events import EventDays
 from stream_app.web.access import as_json, refuse
+from stream_app.worker.context import WorkerContext
 from stream_app.worker.processor import Processor
 
 SCHEMA = 1
 
 
-def home_document(processor: Processor, meter: str, called: EventDays) -> bytes:
+def home_document(processor: Processor, meter: str, context: WorkerContext) -> bytes:
     history = processor.engine.history(meter)
     if history is None:
         raise refuse(web.HTTPNotFound, "no reading has come from a meter with that id")
@@ -29,11 +29,20 @@ def home_document(processor: Processor, meter: str, called: EventDays) -> bytes:
                 "clock_hours": hours.clock_hours,
                 "kwh": history.kwh[at, slots] if is_stored else [None] * len(slots),
                 "estimated": np.flatnonzero(history.estimated[at, slots]) if is_stored else [],
+                "outliers": np.flatnonzero(history.outliers[at, slots]) if is_stored else [],
                 "closed": day <= history.closed_through,
-                "called": meter in called.get(day, ()),
+                "called": meter in context.called.get(day, ()),
                 "forecast": orjson.Fragment(forecasts[day]) if day in forecasts else None,
             }
         )
+    record = context.config.master.get(meter)
     return as_json(
-        {"schema": SCHEMA, "meter_id": meter, "timezone": history.timezone, "days": days}
+        {
+            "schema": SCHEMA,
+            "meter_id": meter,
+            "timezone": history.timezone,
+            "groups": record.groups,
+            "enrolled": context.config.master.may_call(meter),
+            "days": days,
+        }
     )

@@ -26,8 +26,14 @@ def choose_day(homes_by_day: Mapping[int, int], homes: int, today: int) -> int |
     return max(homes_by_day, key=lambda day: (homes_by_day[day], day), default=None)
 
 
-def outlook(cohorts: Sequence[Cohort], day: int, clock: str) -> dict[str, Any]:
-    """`clock` is the zone whose 23 to 25 hours each day is given in."""
+def outlook(
+    cohorts: Sequence[Cohort], day: int, clock: str, learnt: Sequence[Mapping[str, Any]] = ()
+) -> dict[str, Any]:
+    """`clock` is the zone whose 23 to 25 hours each day is given in.
+
+    `learnt` holds the coming days of the group `all`, which outrank the homes' plain sum.
+    """
+    of_group = {each["date"]: each for each in learnt if each["timezone"] == clock}
     forecasts = [cohort for cohort in cohorts if cohort.kind.days_ahead and cohort.kind.day == day]
     homes = sum(cohort.homes for cohort in forecasts)
     methods: Counter[str] = Counter()
@@ -39,18 +45,27 @@ def outlook(cohorts: Sequence[Cohort], day: int, clock: str) -> dict[str, Any]:
         of_day = [g for g in cohorts if g.kind.day == each and len(g.sums["kwh"]) and hours]
         metered = [cohort for cohort in of_day if not cohort.kind.days_ahead]
         expected = [cohort for cohort in of_day if cohort.kind.days_ahead]
+        forecast = _forecast(expected, hours, homes) if expected else None
+        if forecast and (group := of_group.get(str(day_date(each)))):
+            scale = homes / group["homes"]
+            for name in ("kwh", "low", "high"):
+                forecast[name] = (np.array(group[name], np.float64) * scale).round(DECIMALS)
         days.append(
             {
                 "date": day_date(each),
                 "clock_hours": hours,
                 "metered": _metered(metered, hours, homes) if metered else None,
-                "forecast": _forecast(expected, hours, homes) if expected else None,
+                "forecast": forecast,
             }
         )
+    total = sum(float(cohort.sums["kwh"].sum()) for cohort in forecasts)
+    if (is_learnt := str(day_date(day)) in of_group) and forecast:
+        total += float((forecast["kwh"] - forecast["sum_kwh"]).sum())
     return {
         "date": day_date(day),
         "homes": homes,
-        "total_kwh": round(sum(float(cohort.sums["kwh"].sum()) for cohort in forecasts), DECIMALS),
+        "source": "group" if is_learnt else "sum",
+        "total_kwh": round(total, DECIMALS),
         "methods": dict(methods.most_common()),
         "correlation": DEFAULT_CORRELATION,
         "days": days,
@@ -63,7 +78,7 @@ def _forecast(cohorts: Sequence[Cohort], hours: Sequence[int], scaled_to: int) -
     variance = (1 - DEFAULT_CORRELATION) * variance + DEFAULT_CORRELATION * spread**2
     reach = _BAND_DEVIATIONS * np.sqrt(np.maximum(variance, 0))
     homes = sum(cohort.homes for cohort in cohorts)
-    curves = {"kwh": kwh, "low": kwh - reach, "high": kwh + reach}
+    curves = {"kwh": kwh, "low": kwh - reach, "high": kwh + reach, "sum_kwh": kwh}
     scaled = {name: (each * scaled_to / homes).round(DECIMALS) for name, each in curves.items()}
     return {"homes": homes, **scaled}
 

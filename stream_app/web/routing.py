@@ -7,6 +7,7 @@ import aiohttp
 from aiohttp import web
 from yarl import URL
 
+from stream_app.jobs.openadr import Vtn
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.readings.fields import check_meter_id
 from stream_app.web.access import JSON, refuse
@@ -14,6 +15,7 @@ from stream_app.worker.assignment import Assignment
 from stream_app.worker.context import WorkerContext
 from stream_app.worker.processor import Processor
 from stream_app.worker.settings import WorkerSettings
+from stream_app.worker.store import StoreDamaged
 
 RELAYED = "Shapecast-Relayed"
 """Marks a request from another worker, which is never passed on again."""
@@ -34,13 +36,10 @@ class Router:
         assignment: Assignment,
         urls: Callable[[], Mapping[int, str]],
         session: aiohttp.ClientSession,
+        vtn: Vtn | None = None,
     ) -> None:
-        self.context, self.settings, self.assignment, self.urls = (
-            context,
-            settings,
-            assignment,
-            urls,
-        )
+        self.context, self.settings, self.vtn = context, settings, vtn
+        self.assignment, self.urls = assignment, urls
         self._session = session
 
     async def answer(
@@ -62,7 +61,10 @@ class Router:
         partition = self.assignment.held.get(number)
         if partition is None or partition.task is None:
             raise try_later()
-        return await partition.task.work(job)
+        try:
+            return await partition.task.work(job)
+        except StoreDamaged:
+            raise try_later() from None
 
     async def relay(self, worker: str, route: URL) -> web.Response:
         headers = {RELAYED: "1"}

@@ -1,6 +1,6 @@
 """Each partition's part of an answer about the whole fleet, from whichever worker holds it.
 
-ScatterGather are asked for by partition, never by worker. Two workers that both believe they hold a
+Parts are asked for by partition, never by worker. Two workers that both believe they hold a
 partition, as in a rebalance, therefore cannot have its homes counted twice.
 """
 
@@ -8,32 +8,30 @@ import asyncio
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import orjson
 from aiohttp import web
 from yarl import URL
 
-from core.response.candidates import Candidates
-from core.response.events import Window
 from stream_app.web import query
 from stream_app.web.access import json_response
 from stream_app.web.query import Query
-from stream_app.web.routing import Router, try_later
+from stream_app.web.routing import Router
 from stream_app.worker.aggregates.partition_summary import RECENT_DAYS
 from stream_app.worker.processor import Processor
+from stream_app.worker.store import StoreDamaged
 
 PART_SECONDS = 10
 """How long a partition may take before its part counts as missing."""
 FILL_WAIT_SECONDS = 1.0
-"""A request waits this long for digests to fill, so that a small fleet's first answer is whole."""
-CANDIDATE_HOMES = 16_384
+"""A request waits this long for summaries to fill, so a small fleet's first answer is whole."""
 SAMPLE_METERS = 3
 
 Part = dict[str, Any]
+Maker = Callable[[int, Query], Awaitable[Part]]
 log = logging.getLogger(__name__)
 
 
@@ -41,8 +39,12 @@ class ScatterGather:
     def __init__(self, router: Router) -> None:
         self._router = router
         self.numbers = range(router.context.config.state_partitions)
-        self._makers = {"state": self._state, "sums": self._sums, "candidates": self._candidates}
+        self._makers: dict[str, Maker] = {"state": self._state, "sums": self._sums}
         self._filling: asyncio.Task[None] | None = None
+
+    def offer(self, name: str, make: Maker) -> None:
+        """Say how a partition that is held here makes its part of that name."""
+        self._makers[name] = make
 
     async def gather(self, name: str, asked: Query, numbers: Iterable[int]) -> dict[int, Part]:
         """The parts of those partitions that answer."""
@@ -84,7 +86,7 @@ class ScatterGather:
                 "meters": processor.summary.some_meters(SAMPLE_METERS),
             }
 
-        await self._fill_a_while()
+        await self.fill_a_while()
         return await self._router.read(number, read) | self._measurements(number)
 
     async def _sums(self, number: int, asked: Query) -> Part:
@@ -100,29 +102,7 @@ class ScatterGather:
 
         return await self._router.read(number, read)
 
-    async def _candidates(self, number: int, asked: Query) -> Part:
-        day, window = query.day(asked), Window.parse(query.text(asked, "hours"))
-        found: list[Candidates] = []
-        states = set()
-
-        def read(first: int, processor: Processor) -> bool:
-            summary, rows = processor.summary, slice(first, first + CANDIDATE_HOMES)
-            states.add((summary, summary.unread))
-            found.extend(summary.candidates(day, window, rows))
-            return rows.stop < summary.rows
-
-        await self._fill_a_while()
-        first = 0
-        while await self._router.read(number, partial(read, first)):
-            first += CANDIDATE_HOMES
-        if len({summary for summary, _ in states}) > 1:  # The partition was restored meanwhile.
-            raise try_later()
-        return {
-            "unread": max(unread for _, unread in states),
-            "candidates": [each.columns() for each in found],
-        }
-
-    async def _fill_a_while(self) -> None:
+    async def fill_a_while(self) -> None:
         if self._filling is None or self._filling.done():
             self._filling = asyncio.create_task(self._fill())
         await asyncio.wait([self._filling], timeout=FILL_WAIT_SECONDS)
@@ -140,6 +120,8 @@ class ScatterGather:
                 while partition.task:
                     if await partition.task.work(fill) == 0:
                         break
+            except StoreDamaged:
+                continue  # The partition restores itself, and says so.
             except Exception:
                 log.exception("partition %d cannot be read for the page", partition.number)
 
@@ -166,7 +148,7 @@ class ScatterGather:
 def coverage(numbers: range, parts: dict[int, Part]) -> dict[str, Any]:
     """How much of the fleet an answer made of these parts covers."""
     missing = [number for number in numbers if number not in parts]
-    unread = sum(part["unread"] for part in parts.values())
+    unread = sum(part.get("unread", 0) for part in parts.values())
     return {
         "complete": not missing and not unread,
         "partitions": len(numbers),

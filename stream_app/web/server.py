@@ -10,9 +10,13 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from core.errors import OperationError
 from stream_app.web.access import add_headers, guard, json_response, refuse
+from stream_app.web.assessing import Assessing
+from stream_app.web.events import Events
 from stream_app.web.fleet import fleet_document
+from stream_app.web.groups import Groups
 from stream_app.web.home import home_document
-from stream_app.web.query import optional_day, text
+from stream_app.web.meters import Meters
+from stream_app.web.query import optional_day, taking, text
 from stream_app.web.routing import Router
 from stream_app.web.scatter_gather import ScatterGather
 from stream_app.web.targeting import Targeting
@@ -51,7 +55,17 @@ async def serving(router: Router, is_ready: Callable[[], bool]) -> AsyncIterator
 def all_routes(
     router: Router, parts: ScatterGather, is_ready: Callable[[], bool]
 ) -> list[web.AbstractRouteDef]:
-    return [*_probes(router, is_ready), *_page(), *_api(router, parts)]
+    groups = Groups(router, parts)
+    return [
+        *_probes(router, is_ready),
+        *_page(),
+        *_api(router, parts, groups),
+        *groups.routes(),
+        *Meters(router, parts).routes(),
+        *Targeting(router, parts, groups).routes(),
+        *Events(router, parts).routes(),
+        *Assessing(router, parts).routes(),
+    ]
 
 
 def _probes(router: Router, is_ready: Callable[[], bool]) -> web.RouteTableDef:
@@ -90,25 +104,27 @@ def _page() -> web.RouteTableDef:
     return routes
 
 
-def _api(router: Router, parts: ScatterGather) -> web.RouteTableDef:
+def _api(router: Router, parts: ScatterGather, groups: Groups) -> web.RouteTableDef:
     routes = web.RouteTableDef()
-    routes.get("/api/target")(Targeting(parts).answer)
     routes.get("/api/partitions/{number:[0-9]{1,6}}/{part}")(parts.answer)
 
     @routes.get("/api/fleet")
+    @taking("date", "timezone")
     async def fleet(request: web.Request) -> web.Response:
-        return json_response(await fleet_document(parts, router.context, request.query))
+        return json_response(await fleet_document(parts, groups, router.context, request.query))
 
     # The id is not in the path, where a browser would take `..` for a step up.
     @routes.get("/api/home")
+    @taking("meter_id")
     async def home(request: web.Request) -> web.Response:
         return await router.answer(
             request,
             text(request.query, "meter_id"),
-            lambda processor, meter: home_document(processor, meter, router.context.called),
+            lambda processor, meter: home_document(processor, meter, router.context),
         )
 
     @routes.get("/api/meters/{meter:.+}/forecast")
+    @taking("date")
     async def forecast(request: web.Request) -> web.Response:
         day = optional_day(request.query)
 

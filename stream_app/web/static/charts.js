@@ -1,14 +1,26 @@
-// The charts: load over days, a day's devices, and a home's weeks.
+// Charts over hours: load, the chance of an overload, and the weather.
+//
+// Each takes days. A day has a `date`, its clock `hours`, and curves with a value for each hour.
 
 import { legend, svg } from "./dom.js";
-import { chart, label, powerAxis, rule } from "./frame.js";
-import { clock, energy, monthDay, power, powerRange, shortDate, sum, weekday } from "./words.js";
+import { axis, chart, hourLabels, known, label, powerAxis, rect, rule } from "./frame.js";
+import * as words from "./words.js";
 
-const DEVICE_COLOURS = 8;
-const CURVES = ["metered", "forecast", "low", "high", "likeliest", "before"];
+const LINES = ["before", "likeliest", "forecast", "metered"];
+const NAMES = {
+  metered: "Metered",
+  forecast: "Expected",
+  likeliest: "Likeliest day",
+  before: "A week before",
+  called: "Event day",
+};
 
-const known = (value) => typeof value === "number";
-const rect = (kind, x, y, width, height) => svg("rect", { class: kind, x, y, width, height });
+const curveOf = (days, name) => days.flatMap((day) => day.hours.map((_, at) => day[name]?.[at]));
+
+const times = (days) =>
+  days.flatMap(({ date, hours }) =>
+    hours.map((hour) => `${words.shortDate(date)}, ${words.clock(hour)}`),
+  );
 
 /** The runs of consecutive columns that have a value. */
 function runs(values) {
@@ -20,23 +32,41 @@ function runs(values) {
   return found;
 }
 
-const hourLabels = (plot, hours) =>
-  hours.map(
-    (hour, at) =>
-      hour % (plot.step > 22 ? 3 : 6) === 0 &&
-      hour !== hours[at - 1] &&
-      label(plot.x(at + 0.5), plot.bottom + 17, "middle", clock(hour)),
+const trace = (plot, y, values, run) =>
+  run.map((at) => `${plot.x(at + 0.5).toFixed(1)},${y(values[at]).toFixed(1)}`).join("L");
+
+const path = (kind, pieces) => svg("path", { class: kind, d: pieces.join("") });
+
+// The empty stroke at the end of each run draws a lone hour as a dot.
+const line = (kind, plot, y, values) =>
+  path(
+    kind,
+    runs(values).map((run) => `M${trace(plot, y, values, run)}h0`),
   );
 
-function dayMarks(plot, days) {
+const area = (kind, plot, y, low, high) =>
+  path(
+    kind,
+    runs(low).map(
+      (run) => `M${trace(plot, y, high, run)}L${trace(plot, y, low, run.toReversed())}Z`,
+    ),
+  );
+
+const shade = (kind, plot, first, columns) =>
+  rect(kind, plot.x(first), plot.top, columns * plot.step, plot.bottom - plot.top);
+
+function timeAxis(plot, days) {
+  const hours = days.flatMap((day) => day.hours);
+  // An event is shaded from the start of its first hour, so that is where the label belongs.
+  if (hours.length <= 30) return hourLabels(plot, hours, days[0].during ? 0 : 0.5);
   let first = 0;
   return days.map((day, index) => {
     const [left, width] = [plot.x(first), day.hours.length * plot.step];
-    const span = (kind) => rect(kind, left, plot.top, width, plot.bottom - plot.top);
-    const name = width > 90 ? shortDate(day.date) : weekday(day.date);
+    const name = width > 90 ? words.shortDate(day.date) : words.weekday(day.date);
+    const span = (kind) => shade(kind, plot, first - day.hours.length, day.hours.length);
     first += day.hours.length;
     return [
-      day.forecast && span("ahead"),
+      day.forecast && !day.metered?.some(known) && span("ahead"),
       day.called && span("called"),
       index > 0 && rule("grid", left, plot.top, left, plot.bottom + 6),
       (width > 48 || (days.length - index) % 2 === 1) &&
@@ -45,158 +75,108 @@ function dayMarks(plot, days) {
   });
 }
 
-/** Each day has a `date`, its clock `hours`, any of CURVES, and perhaps `remarks` by hour. */
-export function loadChart(title, days, height) {
-  const points = days.flatMap((day) =>
-    day.hours.map((hour, at) => ({
-      when: `${shortDate(day.date)}, ${clock(hour)}`,
-      remark: day.remarks?.[at],
-      ...Object.fromEntries(CURVES.map((name) => [name, day[name]?.[at]])),
-    })),
+/** Curves: any of LINES, a band from `low` to `high`, `outlier`, `during` an event, `remarks`. */
+export function loadChart(title, days, height, { limit = null, names: own } = {}) {
+  const names = { ...NAMES, ...own };
+  const curve = Object.fromEntries(
+    [...LINES, "low", "high", "outlier", "during", "remarks"].map((name) => [
+      name,
+      curveOf(days, name),
+    ]),
   );
-  const curve = (name) => points.map((point) => point[name]);
-  const has = (name) => curve(name).some(known);
+  const has = (name) => curve[name].some(known);
+  const values = [...LINES, "low", "high"].flatMap((name) => curve[name]).filter(known);
+  // A limit holds in both directions, but is drawn only in those that the load comes near.
+  const reaches = (kw) => values.some((value) => value / kw > (kw > 0 ? 0.2 : 0.5));
+  const limits = limit ? [limit, -limit].filter(reaches) : [];
+  const when = times(days);
 
   function draw(plot) {
-    const [y, axis] = powerAxis(plot, CURVES.flatMap(curve).filter(known));
-    const trace = (name, run) =>
-      run.map((at) => `${plot.x(at + 0.5).toFixed(1)},${y(points[at][name]).toFixed(1)}`).join("L");
-    const path = (kind, pieces) => svg("path", { class: kind, d: pieces.join("") });
-    // The empty stroke at the end of each run draws a lone hour as a dot.
-    const line = (name) =>
-      path(
-        name,
-        runs(curve(name)).map((run) => `M${trace(name, run)}h0`),
-      );
-    const band = runs(curve("low")).map(
-      (run) => `M${trace("high", run)}L${trace("low", [...run].reverse())}Z`,
-    );
+    const [y, ticks] = powerAxis(plot, [...values, ...limits]);
+    const marker = (at) => `M${plot.x(at + 0.5) - 5},${plot.top}h10l-5,9Z`;
     return [
-      days.length === 1 ? hourLabels(plot, days[0].hours) : dayMarks(plot, days),
-      axis,
-      path("band", band),
-      ["before", "likeliest", "metered", "forecast"].map(line),
+      timeAxis(plot, days),
+      runs(curve.during).map((run) => shade("called", plot, run[0], run.length)),
+      ticks,
+      area("band", plot, y, curve.low, curve.high),
+      limits.map((kw) => rule("limit", plot.left, y(kw), plot.right, y(kw))),
+      LINES.map((name) => line(name, plot, y, curve[name])),
+      has("outlier") && path("outlier", runs(curve.outlier).flat().map(marker)),
     ];
   }
 
   function describe(at) {
-    const { when, remark, metered, forecast, low, high, likeliest, before } = points[at];
-    return [
-      when,
-      known(metered) && `Metered ${power(metered)}`,
-      known(forecast) && `Expected ${power(forecast)}`,
-      known(low) && `80% band ${powerRange(low, high)}`,
-      known(likeliest) && `Likeliest day ${power(likeliest)}`,
-      known(before) && `A week before ${power(before)}`,
-      !known(metered) && !known(forecast) && "No reading",
-      remark,
+    const value = (name) =>
+      known(curve[name][at]) && `${names[name]} ${words.power(curve[name][at])}`;
+    const lines = [
+      ...["metered", "forecast"].map(value),
+      known(curve.low[at]) && `80% band ${words.powerRange(curve.low[at], curve.high[at])}`,
+      ...["likeliest", "before"].map(value),
+      known(curve.outlier[at]) && `Read as ${words.energy(curve.outlier[at])}: implausible`,
     ];
+    return [when[at], ...lines, !lines.some(Boolean) && "No reading", curve.remarks[at]];
   }
 
+  const key = (name) => has(name) && [name, names[name]];
   return [
-    chart({ title, height, columns: points.length, draw, describe }),
+    chart({ title, height, columns: when.length, draw, describe }),
     legend([
-      has("metered") && ["metered", "Metered"],
-      has("forecast") && ["forecast", "Expected"],
+      ...["metered", "forecast"].map(key),
       has("low") && ["band", "80% band"],
-      has("likeliest") && ["likeliest", "Likeliest day"],
-      has("before") && ["before", "A week before"],
-      days.some((day) => day.called) && ["called", "Event day"],
+      ...["likeliest", "before"].map(key),
+      limits.length > 0 && ["limit", "Limit"],
+      has("outlier") && ["outlier", "Implausible, left out"],
+      (has("during") || days.some((day) => day.called)) && ["called", names.called],
     ]),
   ];
 }
 
-/** Stacked bars from a forecast's `pld`. What is exported stacks downwards. */
-export function deviceChart(hours, { devices, kwh }) {
-  const colour = (device) => `device device-${device % DEVICE_COLOURS}`;
+export function riskChart(days, height) {
+  const [risks, when] = [curveOf(days, "over_limit_probability"), times(days)];
 
   function draw(plot) {
-    const ends = kwh.flatMap((row) => [1, -1].map((sign) => sum(row.filter((v) => v * sign > 0))));
-    const [y, axis] = powerAxis(plot, ends);
-    const bars = kwh.map((row, at) => {
-      const reached = { up: 0, down: 0 };
-      return row.map((value, device) => {
-        const way = value < 0 ? "down" : "up";
-        const [from, to] = [y(reached[way]), y((reached[way] += value))];
-        const [top, size] = [Math.min(from, to), Math.abs(from - to)];
-        return rect(colour(device), plot.x(at + 0.1), top, plot.step * 0.8, size);
-      });
-    });
-    return [axis, hourLabels(plot, hours), bars];
+    const [y, ticks] = axis(plot, [0, 1], "%", 0.01);
+    const bar = (p, at) =>
+      p > 0 &&
+      rect(`risk ${words.riskTone(p)}`, plot.x(at + 0.1), y(p), plot.step * 0.8, y(0) - y(p));
+    return [timeAxis(plot, days), ticks, risks.map(bar)];
+  }
+
+  const describe = (at) => [when[at], known(risks[at]) && words.chance(risks[at])];
+  return chart({
+    title: "Chance of passing the limit",
+    height,
+    columns: when.length,
+    draw,
+    describe,
+  });
+}
+
+/** Sunshine has no axis of its own: the chart's height is full sun. */
+export function weatherChart(days, height) {
+  const FULL_SUN = 1000;
+  const [degrees, sun] = ["temperature_c", "irradiance_wm2"].map((name) => curveOf(days, name));
+  const when = times(days);
+
+  function draw(plot) {
+    const [y, ticks] = axis(plot, degrees.filter(known), "°C");
+    const light = (wm2) => plot.bottom - Math.min(1, wm2 / FULL_SUN) * (plot.bottom - plot.top);
+    const ground = sun.map((wm2) => (known(wm2) ? 0 : null));
+    return [
+      timeAxis(plot, days),
+      ticks,
+      area("sun", plot, light, ground, sun),
+      line("temperature", plot, y, degrees),
+    ];
   }
 
   const describe = (at) => [
-    clock(hours[at]),
-    ...devices.map((name, device) => `${name} ${power(kwh[at][device])}`),
+    when[at],
+    known(degrees[at]) ? `${degrees[at].toFixed(1)} °C` : "No temperature",
+    known(sun[at]) && `Sunshine ${Math.round(sun[at])} W/m²`,
   ];
   return [
-    chart({ title: "Expected load by device", height: 230, columns: hours.length, draw, describe }),
-    legend(
-      devices.map((name, device) => [
-        colour(device),
-        `${name} ${energy(sum(kwh.map((row) => row[device])))}`,
-      ]),
-    ),
-  ];
-}
-
-/** A column for each day and a row for each hour, darker where the load was higher. */
-export function heatChart(days) {
-  const values = days.flatMap((day) => day.kwh);
-  const sizes = values
-    .filter(known)
-    .map(Math.abs)
-    .sort((a, b) => a - b);
-  const full = sizes[Math.floor(sizes.length * 0.99)] || 1;
-
-  function draw(plot) {
-    const tall = (plot.bottom - plot.top) / 24;
-    const cells = days.map((day, column) =>
-      day.kwh.map((kwh, at) => {
-        const kind = !known(kwh) ? "hole" : kwh < 0 ? "heat export" : "heat";
-        const cell = rect(
-          kind,
-          plot.x(column),
-          plot.top + day.clock_hours[at] * tall,
-          plot.step,
-          tall,
-        );
-        if (known(kwh)) cell.setAttribute("opacity", Math.min(1, 0.04 + Math.abs(kwh) / full));
-        return cell;
-      }),
-    );
-    const every = Math.ceil(70 / plot.step);
-    return [
-      cells,
-      [0, 6, 12, 18, 24].map((hour) =>
-        label(plot.left - 6, plot.top + hour * tall + 4, "end", clock(hour)),
-      ),
-      days.map(
-        (day, column) =>
-          column % every === 0 &&
-          plot.x(column) + 50 < plot.right &&
-          label(plot.x(column), plot.bottom + 17, "start", monthDay(day.date)),
-      ),
-    ];
-  }
-
-  function describe(column) {
-    const { date, kwh, estimated, called } = days[column];
-    const read = kwh.filter(known);
-    return [
-      shortDate(date),
-      `${energy(sum(read))} in ${read.length} of ${kwh.length} hours`,
-      estimated.length && `${estimated.length} estimated`,
-      called && "Event day",
-    ];
-  }
-
-  return [
-    chart({ title: "Load by day and hour", height: 230, columns: days.length, draw, describe }),
-    legend([
-      ["heat", `${power(full)} or more`],
-      values.some((kwh) => kwh < 0) && ["heat export", "Export"],
-      !values.every(known) && ["hole", "No reading"],
-    ]),
+    chart({ title: "The weather forecast", height, columns: when.length, draw, describe }),
+    legend([["temperature", "Temperature"], sun.some(known) && ["sun", "Sunshine"]]),
   ];
 }

@@ -37,21 +37,6 @@ export const notice = (text) => html("p", { class: "notice" }, text);
 export const fault = (text) => html("p", { class: "notice bad", role: "alert" }, text);
 export const note = (...children) => html("p", { class: "quiet" }, children);
 
-export const tiles = (...rows) =>
-  html(
-    "dl",
-    { class: "tiles" },
-    rows.map(([name, figure, about]) =>
-      html(
-        "div",
-        {},
-        html("dt", {}, name),
-        html("dd", { class: "figure" }, figure),
-        html("dd", { class: "quiet" }, about),
-      ),
-    ),
-  );
-
 export const legend = (entries) =>
   html(
     "ul",

@@ -1,52 +1,94 @@
-// The fleet's forecast against its recent load.
+// The fleet's forecast against its recent load, with the groups at risk and the data's health.
 
+import { action, address, given, remember } from "./address.js";
+import { getJson } from "./api.js";
 import { loadChart } from "./charts.js";
-import { byId, empty, html, isPhone, loading, note, say, setOptions, show, tiles } from "./dom.js";
+import { byId, empty, html, isPhone, loading, note, say, setOptions } from "./dom.js";
+import { aboutGroups, groupTable } from "./groups.js";
+import { healthFacts } from "./health.js";
+import { shapeFigures } from "./shapes.js";
+import { card, fill, panel, tiles } from "./widgets.js";
 import * as words from "./words.js";
 
 const MOST_DATES = 14;
+const RISKIEST = 8;
 
-export function drawFleet(fleet, asked) {
+export function fleetView({ query, refresh }) {
+  let asked = given({ timezone: query.timezone, date: query.date });
+  function choose(values) {
+    asked = given(values);
+    remember("fleet", asked);
+    refresh();
+  }
+  const menu = (id, label, chosen) =>
+    html("select", {
+      ...{ id, "aria-label": label, hidden: "" },
+      change: ({ target }) => choose(chosen(target.value)),
+    });
+  const controls = [
+    menu("zone", "Time zone", (timezone) => ({ timezone })),
+    menu("date", "Forecast date", (date) => ({ ...asked, date })),
+  ];
+  return {
+    title: "Fleet",
+    nodes: [
+      card("fleet", "Fleet forecast", { controls }),
+      card("risks", "Groups at risk", {
+        controls: action("All groups", address("groups")),
+        kind: "wide",
+      }),
+      card("health", "Data health", { about: "Open a count to see its meters", kind: "narrow" }),
+      card("shapes", "Load shapes"),
+    ],
+    async load() {
+      const [fleet, ranking, health] = await Promise.all([
+        getJson("fleet", asked),
+        getJson("groups", { limit: RISKIEST }),
+        getJson("health"),
+      ]);
+      return { fleet, ranking, health, asked, coverage: fleet.coverage };
+    },
+    draw({ fleet, ranking, health }) {
+      fill("fleet", [{ ...fleet, workers: null }, asked], () => forecast(fleet, asked));
+      fill("shapes", [fleet.shapes, fleet.outlook?.homes], () => shapeFigures(fleet));
+      say("risks-about", aboutGroups(ranking));
+      fill("risks", ranking, () => groupTable(ranking.groups));
+      fill("health", health, () => healthFacts(health, true));
+    },
+    isWaiting: ({ fleet }) => !fleet.outlook,
+  };
+}
+
+function forecast(fleet, asked) {
   const { outlook } = fleet;
   drawMenus(fleet, asked);
   say("fleet-title", outlook ? title(outlook.date, fleet.today) : "Fleet forecast");
   say("fleet-about", outlook ? about(fleet, asked) : "");
-  if (!outlook) return show("fleet-body", whyNothing(fleet));
+  if (!outlook) return whyNothing(fleet);
 
   const days = outlook.days.map((day) => chartDay(day, outlook));
   const weekBefore = days.at(-8);
   const close = { ...days.at(-1), before: weekBefore && onHours(weekBefore, days.at(-1).hours) };
-  show(
-    "fleet-body",
+  const [recent, height] = isPhone() ? [days.slice(-4), 210] : [days.slice(-8), 250];
+  return [
     headlines(outlook, knownHomes(fleet, asked), days),
     html(
       "div",
       { class: "columns outlook" },
-      html(
-        "div",
-        {},
-        html("h3", {}, "Hour by hour"),
-        loadChart("The fleet's expected load", [close], isPhone() ? 230 : 270),
-      ),
-      html(
-        "div",
-        {},
-        html("h3", {}, "With the days before"),
-        loadChart(
-          "The fleet's recent load",
-          days.slice(isPhone() ? -4 : -8),
-          isPhone() ? 190 : 270,
-        ),
-      ),
+      panel("Hour by hour", loadChart("The fleet's expected load", [close], height)),
+      panel("With the days before", loadChart("The fleet's recent load", recent, height)),
     ),
     note(
-      "The band allows for the errors that homes share, as on a cold day. Metered load is the mean ",
-      `of the homes that reported, scaled to the ${words.counted(outlook.homes, "home")} forecast.`,
+      outlook.source === "group"
+        ? "The forecast and its band are those of the group all, learnt from its own errors. "
+        : "This is the plain sum of homes' forecasts, and its band assumes how far they err together. ",
+      "Metered load is the mean of the homes that reported, scaled to the ",
+      `${words.counted(outlook.homes, "home")} forecast.`,
     ),
-  );
+  ];
 }
 
-export const knownHomes = ({ homes, timezones }, { timezone }) =>
+const knownHomes = ({ homes, timezones }, { timezone }) =>
   timezone ? (timezones[timezone] ?? 0) : homes;
 
 const onHours = (day, hours) => hours.map((hour) => day.metered?.[day.hours.indexOf(hour)]);

@@ -1,12 +1,27 @@
 // What every chart shares: its size, its axes, and the values under the pointer.
 
 import { html, svg } from "./dom.js";
-import { figure, prefixFor } from "./words.js";
+import { clock, figure, prefixFor } from "./words.js";
 
 const MARGIN = { left: 46, right: 6, top: 24, bottom: 24 };
 
 export const label = (x, y, anchor, text) => svg("text", { x, y, "text-anchor": anchor }, text);
 export const rule = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
+export const rect = (kind, x, y, width, height) =>
+  svg("rect", { class: kind, x, y, width, height });
+export const known = (value) => typeof value === "number";
+
+/** `within` is how far into its column an hour is labelled. */
+export function hourLabels(plot, hours, within = 0.5) {
+  const every = [1, 3, 6, 12].find((gap) => gap * plot.step > 62) ?? 24;
+  return hours.map(
+    (hour, at) =>
+      hour % every === 0 &&
+      hour !== hours[at - 1] &&
+      plot.x(at + within) + 12 < plot.right &&
+      label(plot.x(at + within), plot.bottom + 17, "middle", clock(hour)),
+  );
+}
 
 /**
  * A chart of equal columns, drawn at its true size so that its text stays legible.
@@ -62,20 +77,26 @@ export function chart({ title, height, columns, draw, describe }) {
   return box;
 }
 
-/** A vertical axis in round steps that holds zero and all these kW: its scale and its shapes. */
-export function powerAxis(plot, values) {
-  const [least, most] = [Math.min(0, ...values), Math.max(0.004, ...values)];
-  const rough = (most - least) / 5;
+/** A vertical axis in round steps that holds all these values: its scale and its shapes. */
+export function axis(plot, values, unit, divisor = 1) {
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const rough = (most - least || 1) / Math.min(5, Math.ceil((plot.bottom - plot.top) / 36));
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((size) => size * decade >= rough * 0.999);
-  const [first, last] = [Math.floor(least / step), Math.ceil(most / step)];
+  const first = Math.floor(least / step);
+  const last = Math.max(first + 1, Math.ceil(most / step));
   const y = (kw) => plot.bottom - ((kw / step - first) / (last - first)) * (plot.bottom - plot.top);
-  const [prefix, divisor] = prefixFor(Math.max(most, -least));
-  const shapes = [label(plot.left - 8, plot.top - 12, "end", `${prefix}W`)];
+  const shapes = [label(plot.left - 8, plot.top - 12, "end", unit)];
   for (let tick = first; tick <= last; tick++) {
     const at = y(tick * step);
     shapes.push(rule(tick ? "grid" : "zero", plot.left, at, plot.right, at));
     shapes.push(label(plot.left - 8, at + 4, "end", figure((tick * step) / divisor)));
   }
   return [y, shapes];
+}
+
+/** One that holds zero and all these kW. */
+export function powerAxis(plot, values) {
+  const [prefix, divisor] = prefixFor(Math.max(0, ...values.map(Math.abs)));
+  return axis(plot, [0, 0.004, ...values], `${prefix}W`, divisor);
 }

@@ -1,61 +1,48 @@
-// How complete the data is, and how the workers are doing.
+// How complete the data is, and how the workers are doing. Each count leads to its meters.
 
-import { html, show } from "./dom.js";
-import { knownHomes } from "./fleet.js";
-import { count, counted, percent, shortDate, sum, warning } from "./words.js";
+import { address } from "./address.js";
+import { html } from "./dom.js";
+import { facts } from "./widgets.js";
+import { count, counted, percent, shortDate, status, sum } from "./words.js";
 
 const ENOUGH_HOURS = 0.98;
+const OF_READINGS = ["no_readings", "missing_hours", "estimated_hours"];
 
-const facts = (title, rows) => [
-  html("h3", {}, title),
-  html(
-    "dl",
-    { class: "facts" },
-    rows
-      .filter(Boolean)
-      .map(([name, value, worrying]) =>
-        html("div", {}, html("dt", {}, name), html("dd", { class: worrying ? "warn" : "" }, value)),
-      ),
-  ),
-];
+/** With `brief`, it leaves out the workers and what no home has. */
+export function healthFacts({ counts, hours, date, readings_date: read, workers }, brief) {
+  const tally = (code) =>
+    (counts[code] > 0 || !brief) && [
+      counts[code]
+        ? html("a", { href: address("homes", "", { status: code }) }, status(code))
+        : status(code),
+      count(counts[code]),
+      counts[code] > 0 && code !== "called",
+    ];
+  const received = hours.received / (hours.due || 1);
+  const ofForecasts = Object.keys(counts).filter((code) => !OF_READINGS.includes(code));
+  const warned = ofForecasts.map(tally).filter(Boolean);
+  return [
+    facts(`Readings of ${shortDate(read)}`, [
+      hours.due > 0 && ["Hours received", percent(received), received < ENOUGH_HOURS],
+      ...OF_READINGS.map(tally),
+    ]),
+    facts(`Forecasts for ${shortDate(date)}`, warned.length ? warned : [["With a warning", "0"]]),
+    rejections(workers),
+    !brief && workers.map(workerFacts),
+  ];
+}
 
-const tally = (name, value) => [name, count(value), value > 0];
-
-export function drawHealth(fleet, asked) {
-  const { outlook, workers, warnings } = fleet;
-  const homes = knownHomes(fleet, asked);
+function rejections(workers) {
   const rejected = new Map();
   for (const [reason, number] of workers.flatMap((worker) => Object.entries(worker.rejected))) {
     rejected.set(reason, (rejected.get(reason) ?? 0) + number);
   }
-  show(
-    "health-body",
-    outlook &&
-      facts("Homes", [
-        tally(`No forecast for ${shortDate(outlook.date)}`, Math.max(0, homes - outlook.homes)),
-        ...Object.entries(warnings).map(([code, number]) => tally(warning(code), number)),
-      ]),
-    facts("Readings", [
-      ...lastDay(outlook),
-      tally("Rejected since the workers started", sum([...rejected.values()])),
-      ...[...rejected]
-        .sort((a, b) => b[1] - a[1])
-        .map(([reason, number]) => [html("code", {}, reason), count(number)]),
-    ]),
-    workers.map(workerFacts),
-  );
-}
-
-/** The newest day that most homes have closed. Those that have not are counted under "Homes". */
-function lastDay(outlook) {
-  const day = outlook?.days.findLast(({ metered }) => 2 * metered?.homes >= outlook.homes);
-  if (!day) return [];
-  const { homes, reporting, estimated_hours: estimated } = day.metered;
-  const received = sum(reporting) / (reporting.length * homes);
-  return [
-    [`Hours received for ${shortDate(day.date)}`, percent(received), received < ENOUGH_HOURS],
-    ["Of those, estimated", percent(estimated / (sum(reporting) || 1))],
-  ];
+  return facts("Input since the workers started", [
+    ["Rejected", count(sum([...rejected.values()])), rejected.size > 0],
+    ...[...rejected]
+      .sort((a, b) => b[1] - a[1])
+      .map(([reason, number]) => [html("code", {}, reason), count(number)]),
+  ]);
 }
 
 function workerFacts({ url, partitions, homes, lag, skill, coverage }) {

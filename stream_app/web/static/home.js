@@ -1,44 +1,42 @@
 // One home's history, forecast and devices.
 
-import { getJson, newestOnly } from "./api.js";
-import { deviceChart, heatChart, loadChart } from "./charts.js";
-import { byId, empty, fault, html, isPhone, loading, note, notice, say, show } from "./dom.js";
-import { energy, percent, shortDate, sum, warning } from "./words.js";
+import { linkTo } from "./address.js";
+import { getJson } from "./api.js";
+import { deviceChart, heatChart } from "./home-charts.js";
+import { empty, html, isPhone, note, notice, say, show } from "./dom.js";
+import { loadChart } from "./charts.js";
+import { badge, card, panel } from "./widgets.js";
+import { energy, shortDate, status, sum } from "./words.js";
 
 const HEAT_DAYS = 56;
-const load = newestOnly();
-let opened = false;
+const SPLITS = {
+  habits: "Estimated from the total and each device's usual hours. No device is metered.",
+  frobenius:
+    "A fixed share of every hour for each device, so it cannot show when one runs. " +
+    "Start the worker with --estimator habits for that.",
+  sparse: "Load goes to the most powerful devices first, so it cannot show which ones run.",
+};
 
-export function startHome() {
-  byId("home-form").addEventListener("submit", (event) => {
-    event.preventDefault();
-    openHome(byId("meter").value);
-  });
-}
+export const homeView = ({ id }) => ({
+  title: "Home",
+  nodes: card("home", id),
+  load: () => getJson("home", { meter_id: id }),
+  draw,
+});
 
-/** Shows some home, so that the section is not blank until the operator knows an id. */
-export function suggestHome({ some_meters: [meter] }) {
-  if (meter && !opened && !byId("meter").value) openHome(meter);
-}
-
-export function openHome(meter) {
-  opened = true;
-  say("home-title", meter);
-  say("home-about", "");
-  // Holding the height keeps the page from jumping while the next home loads.
-  const waiting = loading("Loading…");
-  waiting.style.minHeight = `${byId("home-body").offsetHeight}px`;
-  show("home-body", waiting);
-  load(getJson("home", { meter_id: meter }), drawHome, (error) =>
-    show("home-body", fault(error.message)),
+function draw({ timezone, groups, enrolled, days }) {
+  show(
+    "home-controls",
+    groups.map((group) => linkTo("groups", group)),
+    !enrolled && badge("Not enrolled"),
   );
-}
-
-function drawHome({ timezone, days }) {
   if (!days.length) return show("home-body", empty("This meter has sent only gaps lately."));
   const next = days.find((day) => day.forecast);
   const closed = days.filter((day) => day.closed).slice(-HEAT_DAYS);
   const firstShown = Math.max(0, (next ? days.indexOf(next) : days.length) - (isPhone() ? 2 : 7));
+  const wasCalled = closed.at(-1)?.called;
+  const warnings = next?.forecast.warnings.filter((code) => !wasCalled || code !== "stale_data");
+  const split = next?.forecast.pld;
   say(
     "home-about",
     [next && describe(next.forecast), `${timezone} time`].filter(Boolean).join(" · "),
@@ -46,40 +44,34 @@ function drawHome({ timezone, days }) {
   show(
     "home-body",
     !next && notice("No forecast yet: that takes a closed day with most of its hours."),
-    next?.forecast.warnings.length > 0 &&
-      notice(`${next.forecast.warnings.map(warning).join(". ")}.`),
+    warnings?.length > 0 && notice(`${warnings.map(status).join(". ")}.`),
     loadChart("The home's hourly load", days.slice(firstShown).map(chartDay), 240),
+    days.some((day) => day.called) &&
+      note("Days on which the home was called are left out of its forecasts, on purpose."),
     html(
       "div",
       { class: "columns" },
-      next &&
-        html(
-          "div",
-          {},
-          html("h3", {}, `Devices on ${shortDate(next.date)}`),
-          deviceChart(next.clock_hours, next.forecast.pld),
-          note(
-            `Estimated from the total by the ${next.forecast.pld.estimator} method, not metered.`,
-          ),
+      split &&
+        panel(
+          `${split.estimator === "frobenius" ? "Fixed shares by device" : "Devices"} on ${shortDate(next.date)}`,
+          deviceChart(next.clock_hours, split),
+          note(SPLITS[split.estimator]),
         ),
-      closed.length > 0 && html("div", {}, html("h3", {}, "History"), heatChart(closed)),
+      closed.length > 0 && panel("History", heatChart(closed)),
     ),
   );
 }
 
-function describe({ date, kwh, method, shape }) {
-  const shapes = shape?.clusters.map(
-    (cluster, at) => `#${cluster} (${percent(shape.probabilities[at])})`,
-  );
-  const expected = `${energy(sum(kwh))} expected on ${shortDate(date)} · method: ${method}`;
-  return shapes ? `${expected} · shapes ${shapes.join(", ")}` : expected;
-}
+const describe = ({ date, kwh, method }) =>
+  `${energy(sum(kwh))} expected on ${shortDate(date)} · method: ${method}`;
 
-const chartDay = ({ date, clock_hours: hours, kwh, estimated, called, forecast }) => ({
+const chartDay = ({ date, clock_hours: hours, kwh, estimated, outliers, called, forecast }) => ({
   date,
   hours,
   called,
-  metered: kwh,
+  // An outlier is marked, not plotted: it would flatten every other hour.
+  metered: kwh.map((value, at) => (outliers.includes(at) ? null : value)),
+  outlier: kwh.map((value, at) => (outliers.includes(at) ? value : null)),
   remarks: hours.map((_, at) => estimated.includes(at) && "Estimated by the head-end"),
   forecast: forecast?.kwh,
   low: forecast?.quantiles["0.1"],

@@ -1,25 +1,53 @@
-// Keeps the page current, and asks for the token when the worker wants one.
+// Shows the view that the address names, keeps it current, and asks for the token if need be.
+//
+// A view is a function of `{ id, query, refresh }`. It gives its `title` and `nodes`, a `load()`
+// that fetches and a `draw(answer)`. With `isWaiting(answer)` it can ask to be loaded again soon.
 
-import { access, getJson, hasToken, newestOnly, setToken } from "./api.js";
+import { currentAddress } from "./address.js";
+import { access, hasToken, newestOnly, setToken } from "./api.js";
 import { byId, empty, say, show } from "./dom.js";
-import { drawFleet } from "./fleet.js";
-import { drawHealth } from "./health.js";
-import { startHome, suggestHome } from "./home.js";
-import { drawShapes } from "./shapes.js";
-import { followFleet, startTarget } from "./target.js";
+import { eventView } from "./event.js";
+import { eventsView } from "./events.js";
+import { fleetView } from "./fleet.js";
+import { groupView } from "./group.js";
+import { groupsView } from "./groups.js";
+import { homeView } from "./home.js";
+import { homesView } from "./homes.js";
+import { planView } from "./plan.js";
 import { shortfall } from "./words.js";
 
 const REFRESH_MS = 15_000;
 const RETRY_MS = 2_000;
+const VIEWS = new Map([
+  ["fleet", { tab: "fleet", all: fleetView }],
+  ["groups", { tab: "groups", all: groupsView, one: groupView }],
+  ["events", { tab: "events", all: eventsView, one: eventView }],
+  ["plan", { tab: "events", all: planView }],
+  ["homes", { tab: "homes", all: homesView, one: homeView }],
+]);
 const load = newestOnly();
-let timer;
-let shown;
+let [view, timer, shown] = [];
+
+function open() {
+  const { view: name, id, query } = currentAddress();
+  const { tab, all, one } = VIEWS.get(name) ?? VIEWS.get("fleet");
+  view = ((id && one) || all)({ id, query, refresh });
+  shown = undefined;
+  document.title = `${view.title} · Shapecast`;
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#/${tab}` ? "page" : null;
+  }
+  say("fault", "");
+  say("partial", "");
+  show("view", view.nodes);
+  byId("view").focus({ preventScroll: true });
+  scrollTo(0, 0);
+  refresh();
+}
 
 function refresh() {
   clearTimeout(timer);
-  const menus = { timezone: byId("zone").value, date: byId("date").value };
-  const asked = Object.fromEntries(Object.entries(menus).filter(([, value]) => value));
-  load(getJson("fleet", asked), (fleet) => draw(fleet, asked), fail);
+  load(view.load(), draw, fail);
 }
 
 function refreshIn(milliseconds) {
@@ -31,37 +59,29 @@ function setStatus(kind, text) {
   say("status", text);
 }
 
-function draw(fleet, asked) {
-  const at = new Date().toLocaleTimeString("en-GB");
-  // Drawing what has not changed would take away the tip that is being read.
-  const picture = JSON.stringify([{ ...fleet, workers: null }, asked]);
+function draw(answer) {
+  const [at, picture] = [new Date().toLocaleTimeString("en-GB"), JSON.stringify(answer)];
   setLocked(false);
-  if (picture !== shown?.picture) {
-    drawFleet(fleet, asked);
-    drawShapes(fleet);
-  }
+  if (picture !== shown?.picture) view.draw(answer);
   shown = { at, picture };
-  drawHealth(fleet, asked);
-  followFleet(fleet);
-  suggestHome(fleet);
+  const missing = answer.coverage ? shortfall(answer.coverage) : "";
   say("fault", "");
-  say("partial", shortfall(fleet.coverage));
-  const { complete } = fleet.coverage;
-  setStatus(complete ? "good" : "warn", `${complete ? "Whole" : "Part of the"} fleet · ${at}`);
-  refreshIn(complete && fleet.outlook ? REFRESH_MS : RETRY_MS);
+  say("partial", missing);
+  setStatus(missing ? "warn" : "good", `${missing ? "Part of the fleet" : "Updated"} · ${at}`);
+  refreshIn(missing || view.isWaiting?.(answer) ? RETRY_MS : REFRESH_MS);
 }
 
 function fail(error) {
-  if (!byId("sign-in").hidden) return;
-  setStatus("bad", "Not updating");
-  say(
-    "fault",
-    `${error.message} ${shown ? `These figures are from ${shown.at}. ` : ""}Trying again.`,
-  );
-  for (const section of shown ? [] : ["fleet", "shapes", "health"]) {
-    show(`${section}-body`, empty("Nothing to show yet."));
+  if (error.status === 401) return;
+  setLocked(false);
+  const isRefusal = error.status < 500;
+  const age = shown ? ` These figures are from ${shown.at}.` : "";
+  setStatus(isRefusal ? "warn" : "bad", "Not updating");
+  say("fault", `${error.message}${age}${isRefusal ? "" : " Trying again."}`);
+  for (const waiting of document.querySelectorAll(".first.loading")) {
+    waiting.replaceWith(empty("Nothing to show."));
   }
-  refreshIn(RETRY_MS);
+  refreshIn(isRefusal ? REFRESH_MS : RETRY_MS);
 }
 
 function setLocked(locked) {
@@ -82,13 +102,7 @@ byId("sign-in").addEventListener("submit", (event) => {
   byId("token").value = "";
   refresh();
 });
-byId("zone").addEventListener("change", () => {
-  byId("date").value = "";
-  refresh();
-});
-byId("date").addEventListener("change", refresh);
+addEventListener("hashchange", open);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 
-startHome();
-startTarget();
-refresh();
+open();

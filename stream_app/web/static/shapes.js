@@ -1,25 +1,21 @@
 // The model's prototypes, and the share of homes expected to follow each.
 
-import { empty, html, notice, say, show, svg } from "./dom.js";
+import { empty, html, notice, say, svg } from "./dom.js";
 import { clock, counted, percent, shortDate } from "./words.js";
 
-export function drawShapes({ shapes, outlook }) {
+export function shapeFigures({ shapes, outlook }) {
   if (!shapes) {
     say("shapes-about", "");
-    return show(
-      "shapes-body",
-      empty(
-        "No model yet, so each home is forecast from its own recent mean. " +
-          "Run shapecast recluster to train one.",
-      ),
+    return empty(
+      "No model yet, so each home is forecast from its own recent mean. " +
+        "Run shapecast recluster to train one.",
     );
   }
   const shares =
     outlook && `, and the share of homes expected to follow each on ${shortDate(outlook.date)}`;
-  say("shapes-about", `The prototypes of model ${shapes.model_id}${shares || ""}`);
+  say("shapes-about", `The typical shapes that model ${shapes.model_id} found${shares || ""}`);
   const others = (outlook?.homes ?? 0) - shapes.homes;
-  show(
-    "shapes-body",
+  return [
     others > 0 &&
       notice(
         `Not counted: ${counted(others, "home")} forecast before this model came. ` +
@@ -39,7 +35,7 @@ export function drawShapes({ shapes, outlook }) {
         ),
       ];
     }),
-  );
+  ];
 }
 
 function prototype(cluster, curve, homes, total) {
@@ -52,13 +48,11 @@ function prototype(cluster, curve, homes, total) {
   const share = total ? homes / total : 0;
   return html(
     "figure",
-    { class: total && !homes ? "unused" : "", title: counted(homes, "home") },
-    html(
-      "figcaption",
-      {},
-      html("span", { class: "quiet" }, `#${cluster}`),
-      html("b", {}, total ? percent(share) : ""),
-    ),
+    {
+      class: total && !homes ? "unused" : "",
+      title: `Cluster ${cluster}: ${counted(homes, "home")}`,
+    },
+    html("figcaption", {}, total ? percent(share) : ""),
     svg(
       "svg",
       { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": "true" },

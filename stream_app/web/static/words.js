@@ -21,6 +21,11 @@ export function percent(share) {
   return share.toLocaleString("en", { style: "percent", maximumFractionDigits: 1 });
 }
 
+/** A forecast's probability, which is never exact and never certain. */
+export const chance = (p) => (p < 0.01 ? "<1%" : p > 0.99 ? ">99%" : `${Math.round(100 * p)}%`);
+
+export const riskTone = (p) => (p >= 0.5 ? "bad" : p >= 0.1 ? "warn" : "");
+
 /** The prefix that suits a value given in kW or kWh, and what to divide by. */
 export function prefixFor(kilo) {
   const size = Math.abs(kilo);
@@ -48,16 +53,41 @@ export const weekday = dated({ weekday: "short", day: "numeric" });
 export const monthDay = dated({ day: "numeric", month: "short" });
 export const daysBetween = (from, to) => (new Date(to) - new Date(from)) / 86_400_000;
 
+export const dayAfter = (date) => new Date(+new Date(date) + 86_400_000).toISOString().slice(0, 10);
+
+/** The date of an instant in a zone, as YYYY-MM-DD. */
+export const dateIn = (instant, timeZone) =>
+  new Date(instant).toLocaleDateString("sv", { timeZone });
+
+/** When an event or a plan runs. */
+export function period({ date, hours, start, end, timezone: timeZone = "UTC" }) {
+  if (date) return `${shortDate(date)}, ${hours.split("-").map(clock).join(" to ")}`;
+  const time = (at) => new Date(at).toLocaleTimeString("en-GB", { timeZone, timeStyle: "short" });
+  return [start, end].map((at) => `${shortDate(dateIn(at, timeZone))}, ${time(at)}`).join(" to ");
+}
+
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
 
-const WARNINGS = {
-  short_history: "Under a week of history",
-  filled_hours: "Gaps filled in the last day",
-  stale_data: "Last day missing or left out",
-  flat_meter: "Flat readings",
-};
+const STATUSES = new Map(
+  Object.entries({
+    no_readings: "Nothing received, or day still open",
+    missing_hours: "Some hours missing",
+    estimated_hours: "Some hours estimated",
+    no_forecast: "No forecast",
+    short_history: "Under a week of history",
+    filled_hours: "Gaps filled in the last day",
+    stale_data: "Last day missing",
+    flat_meter: "Flat readings",
+    outlier: "Implausible reading left out this week",
+    no_weather: "Forecast without its weather",
+    missing_members: "Some homes have no forecast, and are taken to be like the rest",
+    mixed_timezones: "Homes in other time zones are taken to be like the rest",
+    called: "Called the day before",
+  }),
+);
 
-export const warning = (code) => WARNINGS[code] ?? code;
+/** A forecast's warning, or another status of a home. */
+export const status = (code) => STATUSES.get(code) ?? code;
 
 /** What an answer leaves out, or "" if it covers every home. */
 export function shortfall({ missing_partitions: missing, partitions, unread_homes: unread }) {

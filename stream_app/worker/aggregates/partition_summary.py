@@ -5,7 +5,7 @@ engine's steps. Both put whole values in place, so the order in which they come 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from core.forecast.train_settings import MAX_CLUSTERS, TrainSettings
 from core.meters.clock import local_day
 from core.meters.results import WARNINGS, ClosedDays, Forecasts, Step
 from core.response.candidates import Candidates, middle_period, window_spread
-from core.response.events import Window
+from core.response.events import EventDays, Window
+from stream_app.worker.aggregates.health import DayHours, Health
 from stream_app.worker.aggregates.running_sums import (
     CURVE,
     Cohort,
@@ -31,7 +32,7 @@ from stream_app.worker.aggregates.running_sums import (
 RECENT_DAYS = 7
 FILL_HOMES = 512
 
-_DAY = np.dtype([("kwh", CURVE), ("estimated", "u1")])
+_DAY = np.dtype([("kwh", CURVE), ("received", "u1"), ("estimated", "u1")])
 _CERTAIN = 10_000
 
 
@@ -104,14 +105,37 @@ class PartitionSummary:
             if first_day <= cohort.kind.day <= last_day
         ]
 
-    def candidates(self, day: int, window: Window, rows: slice) -> list[Candidates]:
+    def health(self, day: int, called: EventDays) -> Health:
+        """Of the forecasts for `day` or later, and of the readings of the day before it."""
+        rows, column = slice(self.rows), (day - 1) % RECENT_DAYS
+        forecast_day = self._forecasts.by_home(rows, 0, lambda kind: kind.day)
+        days = self._days.cells[rows, column]
+        hours = self._days.by_home(rows, column, lambda kind: _hours(kind) * (kind.day == day - 1))
+        return Health.of(
+            self._meters,
+            forecast_day * (forecast_day >= day),
+            self._forecasts.cells["warnings"][rows, 0],
+            DayHours(hours, days["received"] * (hours > 0), days["estimated"] * (hours > 0)),
+            called,
+        )
+
+    def candidates(
+        self,
+        day: int,
+        window: Window,
+        rows: slice,
+        zone: str | None = None,
+        keeps: Callable[[str], bool] | None = None,
+    ) -> list[Candidates]:
         sums, found = self._forecasts, []
         for number, cohort in sums.cohorts.items():
-            if cohort.kind.day == day:
+            if cohort.kind.day == day and zone in (None, cohort.kind.timezone):
                 members = sums.cohort_of[rows, cohort.kind.days_ahead - 1] == number
-                homes = np.flatnonzero(members) + rows.start
+                homes = (np.flatnonzero(members) + rows.start).tolist()
+                if keeps:
+                    homes = [home for home in homes if keeps(self._meters[home])]
                 cells = sums.cells[homes, cohort.kind.days_ahead - 1]
-                meters = [self._meters[home] for home in homes.tolist()]
+                meters = [self._meters[home] for home in homes]
                 found.append(_candidates(meters, cohort.kind, cells, window))
         return found
 
@@ -133,8 +157,9 @@ class PartitionSummary:
 
     def _put_days(self, days: ClosedDays) -> None:
         cells = np.empty(len(days.meters), _DAY)
-        cells["kwh"] = pack(days.kwh)
-        cells["estimated"] = (days.estimated & ~np.isnan(days.kwh)).sum(axis=1)
+        received = ~np.isnan(days.kwh)
+        cells["kwh"], cells["received"] = pack(days.plausible_kwh), received.sum(axis=1)
+        cells["estimated"] = (days.estimated & received).sum(axis=1)
         rows = self._rows(days.meters, days.timezone)
         self._days.put(rows, days.day % RECENT_DAYS, Kind(days.timezone, days.day), cells)
 
@@ -206,5 +231,7 @@ def _candidates(meters: list[str], kind: Kind, cells: Records, window: Window) -
             "cluster": cells["clusters"][:, period] if kind.periods else [NO_SHAPE] * len(cells),
             "cluster_probability": cells["chances"][:, period] / _CERTAIN,
             "warnings": cells["warnings"],
+            "hourly_kwh": kwh,
+            "hourly_band_kwh": band,
         }
     )

@@ -83,6 +83,12 @@ class RunningSums:
         self.cells[rows, column], self.cohort_of[rows, column] = cells, self._number_of[kind]
         self._count(self._number_of[kind], cells, 1)
 
+    def by_home(self, rows: slice, column: int, trait: Callable[[Kind], int]) -> Ints:
+        """A trait of each home's cohort, or 0 where its cell is empty."""
+        numbers = [_EMPTY, *sorted(self.cohorts)]
+        traits = np.array([0, *(trait(self.cohorts[number].kind) for number in numbers[1:])])
+        return traits[np.searchsorted(numbers, self.cohort_of[rows, column])]
+
     def erase(self, rows: Ints) -> None:
         for column in range(self.cells.shape[1]):
             self._take_out(rows, column)

@@ -138,9 +138,37 @@ def test_candidates_match_those_from_the_forecasts_on_a_day_of_25_hours():
     (batch,) = processor.engine.forecasts(METERS)
     assert batch.kwh.shape == (3, 25)
     parts = [processor.summary.candidates(batch.day, window, slice(at, at + 2)) for at in (0, 2)]
-    found = Candidates.join([each for part in parts for each in part]).columns()
-    for name, column in Candidates.from_forecasts(batch, window).columns().items():
+    found = Candidates.join([each for part in parts for each in part]).columns(hourly=True)
+    for name, column in Candidates.from_forecasts(batch, window).columns(hourly=True).items():
         assert found[name] == (column if name == "meters" else pytest.approx(column, abs=2e-4))
+
+
+def test_health_tells_silent_gappy_called_and_early_homes_apart():
+    processor, day = new_processor(), FIRST + 3
+    for meter in ("whole", "early", "gappy", "guessed", "called", "silent"):
+        ingest(processor, days_of(FIRST, 2, meter=meter, zone=ZONES[0]))
+    processor.engine.set_called(called := {day - 1: {"called"}})
+    for meter, holes, flags in (
+        ("whole", (), 0), ("early", (), 0), ("called", (), 0), ("guessed", (), ESTIMATED),
+        ("gappy", range(2), 0),
+    ):  # fmt: skip
+        ingest(processor, day_of(day - 1, None, meter, ZONES[0], holes, flags=flags))
+    ingest(processor, day_of(day, None, "early", ZONES[0]))
+    for meter in ("gappy", "new"):
+        ingest(processor, day_of(day, None, meter, ZONES[0], range(8, 24)))
+    fill(processor.summary)
+    health, known = processor.summary.health(day, called), processor.engine.meters()
+    for status, meters in {
+        "no_forecast": ["new", "silent"],
+        "no_readings": ["new", "silent"],
+        "missing_hours": ["gappy"],
+        "estimated_hours": ["guessed"],
+        "called": ["called"],
+        "stale_data": [],
+    }.items():
+        assert sorted(health.having(status, known)) == meters
+        assert health.counts(len(known))[status] == len(meters)
+    assert health.hours.received.sum() == 5 * 24 - 2
 
 
 def test_a_filled_summary_never_reads_the_table_again(monkeypatch):
