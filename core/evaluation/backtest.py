@@ -11,16 +11,20 @@ from core.arrays import HOURS, Floats, Ints, Mask
 from core.errors import InputError
 from core.evaluation.backtest_tally import Figures, Tally
 from core.evaluation.peers import BASELINE, PEERS, WEEK, Prediction, peer_predictions
+from core.evaluation.totals import Total, TotalsTally, pooled_overloads
 from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
 from core.fleet.tabulate import tabulate_days
 from core.forecast.methods import METHODS
 from core.forecast.model import Model
 from core.forecast.training import TrainSettings, train
+from core.groups.offline import forecast_with_groups
 from core.meters.clock import day_date
 from core.meters.days import FleetDays
+from core.meters.master_data import MasterData
 from core.meters.readings import Readings
 from core.meters.results import Step
+from core.meters.weather import Weather
 from core.progress import Progress, no_progress
 
 SCHEMA = 1
@@ -53,10 +57,17 @@ class Backtest:
     """For each day of the horizon, by method."""
     example: Example
     """Of `settings.method`."""
+    totals: list[dict[str, Total]]
+    """For each day of the horizon, by group; of `settings.method` too."""
+    has_weather: bool
+    has_undated_weather: bool
 
     def figures(self, days_ahead: int = 1) -> dict[str, Figures]:
         tallies = self.tallies[days_ahead - 1]
         return {name: tally.figures(tallies[BASELINE]) for name, tally in tallies.items()}
+
+    def group_figures(self, days_ahead: int = 1) -> dict[str, Figures]:
+        return {group: total.figures() for group, total in self.totals[days_ahead - 1].items()}
 
     def summary(self) -> dict[str, object]:
         days = self.first_day + np.flatnonzero(self.scored.any(0))
@@ -69,11 +80,21 @@ class Backtest:
             "days": int(self.scored.sum()),
             "first_date": day_date(days[0]).isoformat(),
             "last_date": day_date(days[-1]).isoformat(),
+            "weather": self.has_weather,
+            "undated_weather": self.has_undated_weather,
         }
 
     def to_json(self) -> bytes:
         by_horizon = {ahead: self.figures(ahead) for ahead in range(1, len(self.tallies) + 1)}
         results = self.summary() | {"methods": by_horizon[1], "by_horizon": by_horizon}
+        groups = {ahead: self.group_figures(ahead) for ahead in by_horizon}
+        results |= {"groups": groups[1], "groups_by_horizon": groups, "overloads": None}
+        if overloads := pooled_overloads(self.totals[0]):
+            reliability = overloads.reliability()
+            results["overloads"] = {
+                "brier_ratio": overloads.brier_ratio(),
+                "reliability": reliability,
+            }
         return json.dumps(results, indent=2, allow_nan=False).encode() + b"\n"
 
 
@@ -82,15 +103,20 @@ def run_backtest(
     settings: EngineSettings,
     model: Model | TrainSettings,
     progress: Progress = no_progress,
+    *,
+    master: MasterData | None = None,
+    weather: Weather | None = None,
 ) -> Backtest:
     """Score every method and peer on the same days of `hours`, which are in time order.
 
     Given settings in place of a model, train on the earliest days and score only later ones.
     """
-    days = tabulate_days(hours, settings.timezone)
+    master, weather = MasterData() if master is None else master, weather or Weather()
+    days = tabulate_days(hours, settings.timezone, master=master, max_kw=settings.max_kw)
     row_of = {meter: row for row, meter in enumerate(days.meters)}
     homes_count, span, _ = days.load.shape
-    whole, ages = _survey(_replay(hours, Engine(settings), "Closing days", progress), days, row_of)
+    closing = _replay(hours, Engine(settings, master=master), "Closing days", progress)
+    whole, ages = _survey(closing, days, row_of)
     trained_days = 0 if isinstance(model, Model) else _training_days(whole)
     due = [
         _due(days, whole, ages, trained_days, ahead + 1) for ahead in range(settings.horizon_days)
@@ -100,13 +126,15 @@ def run_backtest(
     tallies = [{name: Tally(homes_count, span) for name in (*METHODS, *PEERS)} for _ in due]
     example_home = _middling_home(days, due[0])
     example = _blank_example(days.load[example_home], due[0][example_home])
+    groups = TotalsTally(days, whole, master, settings.horizon_days)
 
     for method in METHODS:
-        engine = Engine(replace(settings, method=method), model)
-        steps = _replay(hours, engine, f"Forecasting with {method}", progress)
+        own, is_chosen = replace(settings, method=method), method == settings.method
+        engine = Engine(own, model, master=master, weather=weather, sum_groups=is_chosen)
+        steps = _replay(hours, engine, f"Forecasting with {method}", progress, groups)
         for ahead, day, homes, prediction in _due_forecasts(steps, days.first_day, row_of, due):
             tallies[ahead][method].add(homes, day, prediction, days.load[homes, day])
-            if method == settings.method and ahead == 0 and example_home in homes:
+            if is_chosen and ahead == 0 and example_home in homes:
                 curves = example.kwh, example.shape_kwh, example.quantiles
                 for kept, made in zip(curves, prediction, strict=True):
                     kept[day] = np.asarray(made)[homes == example_home][0]
@@ -114,17 +142,37 @@ def run_backtest(
         _score_peers(days, mask, ahead + 1, by_name)
     trained_through = days.first_day + trained_days - 1 if trained_days else None
     return Backtest(
-        settings, model.model_id, trained_through, days.first_day, due[0], tallies, example
+        settings,
+        model.model_id,
+        trained_through,
+        days.first_day,
+        due[0],
+        tallies,
+        example,
+        [groups.totals(ahead + 1, trained_days) for ahead in range(settings.horizon_days)],
+        bool(weather),
+        weather.has_undated_rows,
     )
 
 
 def _replay(
-    hours: Sequence[Readings], engine: Engine, stage: str, progress: Progress
+    hours: Sequence[Readings],
+    engine: Engine,
+    stage: str,
+    progress: Progress,
+    groups: TotalsTally | None = None,
 ) -> Iterator[Step]:
-    for done, batch in enumerate(hours):
-        progress(stage, done, len(hours))
-        yield from engine.ingest(batch)
-    progress(stage, len(hours), len(hours))
+    def batches() -> Iterator[Readings]:
+        for done, batch in enumerate(hours):
+            progress(stage, done, len(hours))
+            yield batch
+        progress(stage, len(hours), len(hours))
+
+    for made in forecast_with_groups(engine, batches()):
+        if isinstance(made, Step):
+            yield made
+        elif groups:
+            groups.add(made)
 
 
 def _survey(steps: Iterator[Step], days: FleetDays, row_of: dict[str, int]) -> tuple[Mask, Ints]:
@@ -133,7 +181,8 @@ def _survey(steps: Iterator[Step], days: FleetDays, row_of: dict[str, int]) -> t
     for closed in (closed for step in steps for closed in step.days):
         cells = [row_of[meter] for meter in closed.meters], closed.day - days.first_day
         heard[cells] = True
-        whole[cells] = ~np.isnan(closed.kwh).any(1) & (closed.kwh.shape[1] == HOURS)
+        whole[cells] = ~np.isnan(closed.plausible_kwh).any(1) & (closed.kwh.shape[1] == HOURS)
+    whole &= ~np.isnan(days.load[:, :, 0])
     return whole, np.arange(days.load.shape[1]) - heard.argmax(1)[:, None]
 
 

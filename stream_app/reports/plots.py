@@ -14,6 +14,7 @@ from stream_app.reports.page import Html, text
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f")
 INK = "#1f2933"
 WIDTH_INCHES = 10.0
+INSTALL_MATPLOTLIB = "pip install 'shapecast[reports]'"
 _PAGE_DPI = 96
 
 _STYLE: dict[Any, Any] = {
@@ -33,10 +34,14 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+def has_matplotlib() -> bool:
+    return find_spec("matplotlib") is not None
+
+
 def require_matplotlib() -> None:
     """Call this before long work that ends in a report."""
-    if find_spec("matplotlib") is None:
-        raise OperationError("reports need matplotlib: pip install 'shapecast[reports]'")
+    if not has_matplotlib():
+        raise OperationError(f"reports need matplotlib: {INSTALL_MATPLOTLIB}")
 
 
 def plot(

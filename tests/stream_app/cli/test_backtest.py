@@ -3,6 +3,7 @@
 import gzip
 import json
 import runpy
+import sys
 
 import numpy as np
 import pytest
@@ -60,7 +61,7 @@ def test_without_a_model_only_days_after_training_are_scored(tmp_path, capsys):
     assert ratio < results["methods"]["week_mean"]["nrmse_ratio"] == 1
     assert f"{ratio:.3f}" in capsys.readouterr().out
     assert f"{ratio:.3f}" in report
-    assert report.count("<img ") == 5
+    assert report.count("<img ") == 6
     assert "private-" not in report + json.dumps(results)
 
 
@@ -77,7 +78,7 @@ def test_too_few_days_are_refused_and_nothing_is_written(tmp_path, capsys):
     assert not list(out.iterdir())
 
 
-def test_real_homes_score_as_they_do_with_the_independent_scorer(tmp_path, shared):
+def test_real_homes_score_as_they_do_with_the_independent_scorers(tmp_path, shared, monkeypatch):
     with gzip.open(shared / "data" / "london-2013.csv.gz", "rt") as lines:
         header, *rows = lines
     chosen = tuple(sorted({row.partition(",")[0] for row in rows})[:3])
@@ -85,11 +86,78 @@ def test_real_homes_score_as_they_do_with_the_independent_scorer(tmp_path, share
     spring = (row for row in rows if row.startswith(chosen) and row.split(",")[1] < "2013-05")
     readings.write_text(header + "".join(spring))
     model().save(saved)
+    totals = str(tmp_path / "totals.jsonl")
     arguments = [str(readings), "--model", str(saved), "--timezone", "Europe/London"]
-    assert main(["forecast", *arguments, "--out", str(forecasts)]) == 0
+    assert main(["forecast", *arguments, "--out", str(forecasts), "--groups-out", totals]) == 0
     score = runpy.run_path(str(shared / "tools" / "score.py"))["score"]
     expected = score(str(readings), str(forecasts), "Europe/London")
     results, _ = backtest(tmp_path, *arguments)
     found = results | results["methods"]["blend"] | {"answered": 1}
     assert {name: found[name] for name in expected} == pytest.approx(expected, abs=6e-4)
     assert expected["nrmse_ratio"] < 1
+
+    monkeypatch.syspath_prepend(shared / "tools")
+    score = runpy.run_path(str(shared / "tools" / "score_totals.py"))["score_totals"]
+    expected = score(str(readings), totals, "Europe/London", "")
+    found = results["groups"]["all"] | {"answered": 1}
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=6e-4)
+
+
+def write_site(folder, load, issued=True):
+    """Two feeders with limits, and the temperature that `load` was heated against."""
+    days = load.shape[1]
+    temperature = np.repeat(np.random.default_rng(0).normal(8, 3, days), 24)
+    hours = np.arange(days * 24) * np.timedelta64(1, "h") + np.datetime64("2024-01-01T00:00")
+    weather, master, limits = (folder / f"{name}.csv" for name in ("weather", "master", "limits"))
+    issue = [f",{hour - np.timedelta64(2, 'D')}Z" * issued for hour in hours]
+    rows = (f"{h}Z,{c:.1f}{i}\n" for h, c, i in zip(hours, temperature, issue, strict=True))
+    weather.write_text(f"timestamp,temperature_c{',issued_at' * issued}\n" + "".join(rows))
+    master.write_text("meter_id,feeder\nprivate-0,<b>\nprivate-1,<b>\nprivate-2,F2\n")
+    load = load + 0.2 * np.maximum(16 - temperature, 0).reshape(days, 24)
+    limit = np.quantile(load[:2].sum(0), 0.9).round(2) + 0.0005
+    limits.write_text(f"group,limit_kw\nfeeder/<b>,{limit}\n")
+    model().save(folder / "model")
+    arguments = [write(folder / "in.csv", load), "--model", str(folder / "model")]
+    arguments += ["--master-data", str(master), "--limits", str(limits)]
+    return arguments, ["--weather", str(weather)], load[:2].round(3).sum(0) > limit
+
+
+def test_groups_overloads_and_weather_are_scored(tmp_path, capsys):
+    arguments, weather, overloaded = write_site(tmp_path, homes(3, 60))
+    blind, _ = backtest(tmp_path, *arguments)
+    capsys.readouterr()
+    results, report = backtest(tmp_path, *arguments, *weather, "--horizon-days", "2")
+    assert list(results["groups"]) == ["all", "feeder/<b>", "feeder/F2"]
+    assert (blind["weather"], results["weather"]) == (False, True)
+    for name, key in (("groups", "all"), ("methods", "blend")):
+        assert results[name][key]["nrmse"] < 0.8 * blind[name][key]["nrmse"]
+    feeder, further = results["groups"]["feeder/<b>"], results["groups_by_horizon"]["2"]["all"]
+    assert (feeder["homes"], feeder["days"], further["days"]) == (2, 53, 52)
+    assert further["nrmse"] != results["groups"]["all"]["nrmse"]
+    assert feeder["overload_hours"] == overloaded[7:].sum()
+    assert feeder["brier_ratio"] == results["overloads"]["brier_ratio"] < 1
+    assert sum(row["hours"] for row in results["overloads"]["reliability"]) == 53 * 24
+    assert results["groups"]["feeder/F2"]["brier_ratio"] is None
+    assert "feeder/&lt;b&gt;" in report
+    assert "<b>" not in report
+    assert "issued_at" not in report + capsys.readouterr().out
+
+
+def test_weather_with_no_issue_time_is_said_to_flatter(tmp_path, capsys):
+    arguments, weather, _ = write_site(tmp_path, homes(3, 12), issued=False)
+    results, report = backtest(tmp_path, *arguments, *weather)
+    assert results["undated_weather"]
+    for text in (report, capsys.readouterr().out):
+        assert "no issued_at counts as known all along. That flatters" in text
+
+
+def test_without_matplotlib_there_are_tables_and_a_verdict(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    results, report = backtest(tmp_path, *write_site(tmp_path, homes(3, 30))[0])
+    printed, gain = capsys.readouterr(), 1 - results["methods"]["blend"]["nrmse_ratio"]
+    assert printed.out.startswith("For the typical home")
+    assert f"{abs(gain):.0%} {'less' if gain > 0 else 'more'} error" in printed.out.splitlines()[0]
+    assert "7-day mean" in printed.out
+    assert "shapecast[reports]" in printed.err
+    assert report.index("For the typical home") < report.index("<table")
+    assert "<img" not in report
