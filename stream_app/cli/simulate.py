@@ -13,10 +13,13 @@ from core.arrays import HOURS
 from core.meters.readings import Readings
 from core.progress import Progress
 from stream_app.cli.console import open_output, out_option, progress_bars
+from stream_app.cli.options.events import read_events
 from stream_app.cli.options.settings import command
-from stream_app.cli.options.types import seed_option, timezone_option
+from stream_app.cli.options.types import existing_file, seed_option, timezone_option
 from stream_app.local import simulator
 from stream_app.local.simulated_inputs import (
+    SHED,
+    responding,
     simulated_master_data,
     simulated_weather,
     write_feeders,
@@ -48,6 +51,11 @@ from stream_app.local.simulated_inputs import (
     type=click.Path(file_okay=False, path_type=Path),
     help="A folder for the simulated fleet's weather.csv, master-data.csv and limits.csv.",
 )
+@click.option(
+    "--respond-to",
+    type=existing_file,
+    help=f"Events as JSON Lines. The simulated homes that they call move {SHED:.0%} of their load.",
+)
 def simulate(
     homes: int,
     days: int,
@@ -56,6 +64,7 @@ def simulate(
     timezone: str,
     out: Path | None,
     inputs_out: Path | None,
+    respond_to: Path | None,
 ) -> None:
     """Write a simulated fleet's hourly readings as CSV, gzipped if --out ends in .gz.
 
@@ -65,6 +74,8 @@ def simulate(
     """
     first = first_day.date() if first_day else None
     batches = simulator.simulate(homes, days, seed, first, timezone)
+    if respond_to:
+        batches = responding(batches, read_events(respond_to), timezone)
     with ExitStack() as stack:
         file = stack.enter_context(open_output(out))
         if out and out.suffix.lower() == ".gz":

@@ -1,5 +1,7 @@
-"""The simulated fleet's weather, feeders and limits."""
+"""The simulated fleet's weather, feeders and limits, and its response to events."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -7,7 +9,9 @@ import numpy as np
 from core.forecast.interface import MAX_HORIZON_DAYS
 from core.meters.clock import local_day
 from core.meters.master_data import MasterData, MeterRecord
+from core.meters.readings import Readings
 from core.meters.weather import WeatherRows
+from core.response.events import REDUCE, Event
 from stream_app.local.simulated_homes import SimulatedWeather
 from stream_app.local.simulator import fleet_runs, meter_ids
 
@@ -16,6 +20,8 @@ TEMPERATURE_ERROR_C, SUNSHINE_ERROR = 0.6, 0.1
 HEADROOM = (0.97, 1.7, 1.5, 1.9)
 """Limit over usual daily peak, for each four feeders. The heat pumps have outgrown theirs."""
 RATING_KW = 23.0
+SHED = 0.3
+"""The share of its load that a called home gives up, or adds."""
 
 
 def simulated_weather(days: range, seed: int = 0, timezone: str = "UTC") -> WeatherRows:
@@ -58,6 +64,20 @@ def simulated_master_data(homes: int, days: range, seed: int = 0) -> MasterData:
         zip(meter_ids(homes), records, strict=True),
         {_name(feeder): float(np.ceil(limits[feeder])) for feeder in np.unique(feeders)},
     )
+
+
+def responding(
+    batches: Iterable[Readings], events: Sequence[Event], timezone: str
+) -> Iterator[Readings]:
+    """The same readings, with called homes doing as they were asked."""
+    for batch in batches:
+        kwh = batch.kwh.copy()
+        for event in events:
+            (start, end), called = event.when.instants(timezone), set(event.meters)
+            during = np.flatnonzero((start <= batch.start) & (batch.start < end) & (kwh > 0))
+            rows = [row for row in during.tolist() if batch.meters[row] in called]
+            kwh[rows] *= 1 - SHED if event.direction == REDUCE else 1 + SHED
+        yield replace(batch, kwh=kwh.round(3))
 
 
 def write_feeders(master: MasterData, file: BinaryIO) -> None:
