@@ -3,6 +3,9 @@
 numba checks only a kernel's own file, yet compiles in the constants and callees of others. Here
 a cached kernel stands only while every file that its module imports, however indirectly, is
 the same byte for byte.
+
+numba also optimises each callee and makes machine code of it, and then does both again in each
+caller. Here that is done once, for the kernel that Python calls.
 """
 
 import hashlib
@@ -13,8 +16,10 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
-from numba import njit  # noqa: TID251
+from numba.core import compiler, config, types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,15 +30,57 @@ _IMPORT = re.compile(rb"^[ \t]*(?:from (\S+) )?import (\([^)]*\)|.*)", re.MULTIL
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(**options: str) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, /, **options: str) -> Any:
+def kernel(**options: str | bool) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, **options: str | bool) -> Any:
     """`numba.njit`, cached and free of the GIL. Takes its other options."""
     if function is None:
         return partial(kernel, **options)
-    compiled: Any = njit(nogil=True, **options)(function)  # type: ignore[call-overload]
-    if compiled is not function:  # It is, under NUMBA_DISABLE_JIT.
-        compiled._cache = _SourceCache(function)
-    return compiled
+    return function if config.DISABLE_JIT else _Kernel(function, options)
+
+
+class _Kernel(CPUDispatcher):
+    """What Python calls. Other kernels call its `_Callee`."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, **options}
+        self._callee = _Callee(
+            function, {}, options | {"no_cpython_wrapper": True}, pipeline_class=_CalleeCompiler
+        )
+        super().__init__(function, {}, options)
+        self._cache = _SourceCache(function)
+
+    @property
+    def _numba_type_(self) -> types.Dispatcher:
+        return types.Dispatcher(self._callee)
+
+
+class _Callee(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """One version for all constant arguments, where numba would compile one for each."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+    def add_overload(self, compiled: Any) -> None:
+        # numba knows a compiled function by its entry point, so even this one needs its own.
+        compiled = compiled._replace(entry_point=object())
+        self.targetctx.insert_user_function(
+            compiled.entry_point, compiled.fndesc, [compiled.library]
+        )
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+
+class _CalleeCompiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _LinkOnly(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _LinkOnly(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _SourceCache(FunctionCache):
