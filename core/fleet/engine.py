@@ -11,7 +11,7 @@ from core.fleet import windowing
 from core.fleet.contributions import Contributions
 from core.fleet.histories import history_key
 from core.fleet.intake import rejections_of, take_in
-from core.fleet.intervals.assembly import forget_intervals
+from core.fleet.intervals.assembly import Intervals
 from core.fleet.issuing import Issuer
 from core.fleet.open_days import OpenDays
 from core.fleet.scoring import unscored_key
@@ -75,6 +75,7 @@ class Engine:
         self.weather = Weather() if weather is None else weather
         self._store = store = MemoryStore() if store is None else store
         self._table = table = OpenDays(store)
+        self._intervals = Intervals(table, store, self.settings.history_days)
         self._sums = Contributions(table, store, self.master) if sum_groups else None
         screen = Screen(self.master, self.settings.max_kw)
         self._homes = Transitions(table, store, self._issuer(model), screen, self._sums)
@@ -121,9 +122,7 @@ class Engine:
     def ingest(self, readings: Readings) -> Iterator[Step]:
         """Take readings, and yield the days they close and the forecasts that follow."""
         table, settings = self._table, self.settings
-        hours, cursors, rejections = take_in(
-            readings, table, self._store, settings.timezone, settings.history_days
-        )
+        hours, cursors, rejections = take_in(readings, table, self._intervals, settings.timezone)
         while len(cursors):
             rows = hours["row"][cursors]
             actions, arguments, today, late = windowing.fill_days(
@@ -222,15 +221,16 @@ class Engine:
         """Erase a home. The store is rid of it after the next `flush`."""
         if self._sums:
             self._sums.leave(self._rows_with_history([meter]), self._homes.issuer.sizes)
+        self._intervals.forget(meter)
         self._table.forget(meter)
         self._homes.events.forget(meter)
         self._store.put(unscored_key(meter), None)
         self._store.put(history_key(meter), None)
-        forget_intervals(meter, self._store)
 
     def flush(self) -> None:
         """Write what is only in memory, so that a new engine on the same store carries on."""
         self._table.flush()
+        self._intervals.flush()
 
     def _issuer(self, model: Model | None) -> Issuer:
         return Issuer(self.settings, model, self.master, self.weather)

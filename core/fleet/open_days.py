@@ -1,11 +1,7 @@
-"""Every home's open days, in memory, and the pages that store them.
-
-Readings arrive hour by hour across the fleet, so a record for each meter would cost a write for
-each reading. A flush instead packs the homes that changed into new pages; of two pages that hold
-a home the later stands, and a page is deleted once few of its homes are current.
-"""
+"""Every home's open days, in memory, and the pages that store them: see `row_pages`."""
 
 import struct
+from collections.abc import Iterator
 
 import numpy as np
 import orjson
@@ -14,20 +10,18 @@ from numpy.lib.recfunctions import repack_fields
 from core.arrays import Ints
 from core.fleet.histories import Histories
 from core.fleet.history_records import RecordSizes
+from core.fleet.row_pages import RowPages
 from core.fleet.store import Store, check_format
 from core.fleet.windowing import END, HOME, NEVER, NO_ZONE, Records
 
 PAGE_PREFIX = b"o"
 PAGE_FORMAT = 2
-PAGE_HOMES = 1024
-"""With the longest ids and fullest days, a page still fits a 1 MB Kafka message."""
 
 _HEADER = struct.Struct("<BI")
 _FIXED_FIELDS = list(HOME.names or ())[:-1]
 """All that comes before `kwh`."""
 _FIXED = repack_fields(HOME[_FIXED_FIELDS])
 _FIXED_OF_FORMAT = {1: repack_fields(HOME[[*_FIXED_FIELDS[:-4], "estimated"]]), 2: _FIXED}
-_NO_PAGE = -1
 
 _NEW_HOME = np.zeros((), HOME)
 _NEW_HOME["closed_through"] = _NEW_HOME["newest_day"] = NEVER
@@ -47,8 +41,7 @@ class OpenDays:
         self.heard = np.empty(0, np.bool_)
         """Whether the meter has sent anything since the timer last looked."""
         self.scratch = np.empty(0, np.int64)
-        self._page_of = np.empty(0, np.int64)
-        self._page_sizes: dict[int, int] = {}
+        self._pages = RowPages(store, PAGE_PREFIX)
         self._free: list[int] = []
         self._restore()
 
@@ -84,24 +77,7 @@ class OpenDays:
 
     def flush(self) -> None:
         """Write the homes that changed to the store."""
-        if not self.changed.any():
-            return
-        self._page_of[self.changed] = _NO_PAGE
-        pages, counts = np.unique(self._page_of[~self.changed], return_counts=True)
-        current = dict(zip(pages.tolist(), counts.tolist(), strict=True))
-        page = max(self._page_sizes, default=0)
-        spent = [p for p, size in self._page_sizes.items() if current.get(p, 0) * 4 <= size]
-        for old in spent:
-            del self._page_sizes[old]
-            self._store.put(_page_key(old), None)
-        self.changed |= np.isin(self._page_of, spent)
-        rows = np.flatnonzero(self.changed & (self.homes["zone"] != NO_ZONE))
-        for first in range(0, len(rows), PAGE_HOMES):
-            page += 1
-            members = rows[first : first + PAGE_HOMES]
-            self._store.put(_page_key(page), self._pack(members))
-            self._page_of[members], self._page_sizes[page] = page, len(members)
-        self.changed[:] = False
+        self._pages.flush(self.changed, self._pack)
 
     def _make_room(self) -> None:
         if len(self.meters) <= len(self.homes):
@@ -111,9 +87,11 @@ class OpenDays:
         self.changed = np.pad(self.changed, (0, more))
         self.heard = np.pad(self.heard, (0, more))
         self.scratch = np.pad(self.scratch, (0, more), constant_values=END)
-        self._page_of = np.pad(self._page_of, (0, more), constant_values=_NO_PAGE)
 
-    def _pack(self, rows: Ints) -> bytes:
+    def _pack(self, rows: Ints) -> Iterator[tuple[Ints, bytes]]:
+        """With the longest ids and fullest days, a page still fits a 1 MB Kafka message."""
+        if not len(rows := rows[self.homes["zone"][rows] != NO_ZONE]):
+            return
         names = orjson.dumps([list(map(self.meters.__getitem__, rows.tolist())), self.zones])
         # As plain bytes: numpy copies a structured row field by field, many times slower.
         homes = self.homes.view(np.uint8).reshape(len(self.homes), -1)
@@ -121,10 +99,10 @@ class OpenDays:
         present = ~np.isnan(kwh)
         columns = fixed, np.packbits(present), kwh[present]
         header = _HEADER.pack(PAGE_FORMAT, len(names))
-        return b"".join([header, names, *(column.tobytes() for column in columns)])
+        yield rows, b"".join([header, names, *(column.tobytes() for column in columns)])
 
     def _restore(self) -> None:
-        for key, page in sorted(self._store.scan(PAGE_PREFIX)):
+        for number, page in self._pages.stored():
             check_format("a page of open days", page[0], PAGE_FORMAT)
             at = _HEADER.size + _HEADER.unpack_from(page)[1]
             meters, zones = orjson.loads(page[_HEADER.size : at])
@@ -136,10 +114,6 @@ class OpenDays:
             homes[list(fixed.dtype.names or ())] = fixed
             homes["kwh"][present] = np.frombuffer(page, "<f4", offset=at + fixed.nbytes + len(bits))
             homes["zone"] = np.array([self.zone_number(zone) for zone in zones])[homes["zone"]]
-            rows, number = self.rows(meters), int.from_bytes(key[len(PAGE_PREFIX) :])
-            self.homes[rows], self._page_of[rows] = homes, number
-            self._page_sizes[number] = len(rows)
-
-
-def _page_key(page: int) -> bytes:
-    return PAGE_PREFIX + page.to_bytes(8)
+            rows = self.rows(meters)
+            self.homes[rows] = homes
+            self._pages.assign(number, rows)

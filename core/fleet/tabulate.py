@@ -9,6 +9,7 @@ from core.arrays import HOURS, Floats, Ints
 from core.errors import InputError
 from core.fleet import windowing
 from core.fleet.intake import take_in
+from core.fleet.intervals.assembly import Intervals
 from core.fleet.open_days import OpenDays
 from core.fleet.rezoning import move_hours
 from core.fleet.screening import REVIEW_DAYS, Screen
@@ -81,8 +82,9 @@ def real_days(
 
 class _DayTable:
     def __init__(self, timezone: str, screen: Screen) -> None:
-        self._timezone, self._screen, self._parts = timezone, screen, MemoryStore()
+        self._timezone, self._screen = timezone, screen
         self.homes = OpenDays(MemoryStore())
+        self._intervals = Intervals(self.homes, MemoryStore(), _FOR_EVER)
         self.meters = self.homes.meters
         self.own_zone: dict[str, str] = {}
         self.days: dict[int, tuple[Floats, Marks]] = {}
@@ -96,7 +98,7 @@ class _DayTable:
                 self._set_zone(meter, zone)
         if self.own_zone:
             batch = replace(batch, zones=list(map(self.own_zone.get, batch.meters)))
-        hours, _, rejections = take_in(batch, self.homes, self._parts, self._timezone, _FOR_EVER)
+        hours, _, rejections = take_in(batch, self.homes, self._intervals, self._timezone)
         hours = hours[hours["status"] != windowing.ZONE_ONLY]
         if rejections:
             raise InputError(rejections[0].message)

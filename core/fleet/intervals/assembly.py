@@ -1,268 +1,170 @@
-"""Assembles hours from short intervals, import and export, and registers, as they arrive."""
+"""Assembles hours from short intervals, import and export, and registers, as they arrive.
 
-import math
-from bisect import bisect_left
-from collections.abc import Iterator
-from itertools import chain
+A meter's newest day is in memory (see `heads`). Its older days are in pages, under b"iw", the
+page's number (4 bytes) and the meter's id: the format (1 byte), and then the packed entries.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from core.fleet.intervals.pages import (
-    INDEX,
-    PAGES_APART,
-    PARTS,
-    READS,
-    Pages,
-    key_prefix,
-    page_start,
-    place_of,
+from core.arrays import Flags, Ints
+from core.fleet.intervals import first_format
+from core.fleet.intervals.applying import MADE, WRITTEN
+from core.fleet.intervals.chains import CHAIN, PAGE, apply_chains
+from core.fleet.intervals.entries import (
+    DAY,
+    DAY_SHIFT,
+    ENTRY,
+    METER,
+    PAGE_SHIFT,
+    day_key,
 )
-from core.fleet.intervals.registers import (
-    MAX_BRIDGE,
-    REACH,
-    Read,
-    only_rises,
-    register_hours,
-    to_the_minute,
+from core.fleet.intervals.heads import FORMAT, HEAD, Heads
+from core.fleet.intervals.packing import (
+    MOST_ENTRY_BYTES,
+    pack_day_list,
+    pack_entries,
+    unpack_day_list,
 )
-from core.fleet.intervals.rules import (
-    ACTUAL,
-    ESTIMATE,
-    GAP,
-    Interval,
-    Value,
-    net_hour,
-    pick_occurrence,
-    second_occurrence,
-)
-from core.fleet.store import Store
-from core.meters.clock import format_instant
-from core.meters.readings import (
-    AMBIGUOUS,
-    ESTIMATED,
-    EXPORT,
-    IMPORT,
-    OVERRIDE,
-    REGISTER,
-    Readings,
-    Rejection,
-)
+from core.fleet.open_days import OpenDays
+from core.fleet.store import Store, check_format
+from core.fleet.windowing import Records, link
+from core.meters.readings import AMBIGUOUS, EXPORT, REGISTER
 
-_FAULTS = {
-    "misaligned": "does not start on a multiple of {minutes} minutes in {zone}",
-    "too_old": "is older than the {days} days that its home keeps",
-    "ambiguous_time": "is a third value for a clock time that came twice: stamp it with an offset",
-}
-
-_CHANNEL = IMPORT | EXPORT | REGISTER
-_READ_WINDOW = 2 * REACH + 3600
-"""The reads that settle every hour that one read can change."""
+_FORMAT_BYTE = bytes([FORMAT])
+_PARTS_AT_ONCE = 1 << 15
+_LEAST_ROOM = 1 << 13
+_READ_REACH = 2 * DAY
+_ROW_SHIFT = 32
 
 
-def assemble_hours(
-    readings: Readings, zones: list[str], store: Store, history_days: int
-) -> tuple[Readings, list[Rejection]]:
-    """Keep `readings` as parts, and return an OVERRIDE row each time one changes an hour.
+class Intervals:
+    """Every part of an hour that the meters of `table` have sent, over their history windows."""
 
-    `zones` is each row's effective zone. The result does not depend on how rows are batched.
-    """
-    meters = list(map(str.encode, readings.meters))
-    starts, kwh, lengths = readings.start.tolist(), readings.kwh.tolist(), readings.minutes.tolist()
-    flags, places = readings.flags.tolist(), list(map(place_of, zones, starts))
-    indexes = [INDEX + meter for meter in meters]
-    keys = [
-        key_prefix(PARTS, place[0]) + meter for place, meter in zip(places, meters, strict=True)
-    ]
-    special = np.flatnonzero(readings.flags & (REGISTER | AMBIGUOUS)).tolist()
-    others = (_other_keys(meters[row], zones[row], starts[row], flags[row]) for row in special)
-    pages = Pages(store, chain(indexes, keys, *others))
-    assembly = _Assembly(pages, history_days)
-    ordinary = (readings.flags & ~np.uint8(IMPORT) == 0) & ~np.isnan(readings.kwh)
-    rejections = []
-    for row, (is_ordinary, (_, hour, seconds), minutes) in enumerate(
-        zip(ordinary.tolist(), places, lengths, strict=True)
-    ):
-        assembly.row = row
-        # The next interval of a meter that reports in order. `add` would do the same, slower.
-        if is_ordinary and not seconds % (minutes * 60):
-            part = flags[row], seconds // 60, minutes, ACTUAL, kwh[row]
-            if pages.append(indexes[row], keys[row], hour, part):
-                if seconds + minutes * 60 == 3600:
-                    parts = pages.parts(keys[row], hour)
-                    assembly.note_change(starts[row] - seconds, parts[:-1], parts, False)
-                continue
-        if reason := assembly.add(
-            meters[row], zones[row], starts[row], flags[row], minutes, kwh[row]
-        ):
-            cause = _FAULTS[reason].format(minutes=minutes, zone=zones[row], days=history_days)
-            reading = f"the reading at {format_instant(starts[row])} from {readings.meters[row]}"
-            rejections.append(Rejection(int(readings.origin[row]), reason, f"{reading} {cause}"))
-    pages.save()
+    def __init__(self, table: OpenDays, store: Store, history_days: int) -> None:
+        self._table, self._store, self.history_days = table, store, history_days
+        self._heads = Heads(table, store)
+        self._meter = np.zeros(1, METER)[0]
 
-    if not assembly.made:
-        return Readings.join([]), rejections
-    causes, hour_starts, qualities, energies = map(list, zip(*assembly.made, strict=True))
-    hours = Readings.of(
-        [readings.meters[row] for row in causes],
-        hour_starts,
-        energies,
-        flags=[OVERRIDE | ESTIMATED if quality == ESTIMATE else OVERRIDE for quality in qualities],
-        zones=[readings.zones[row] for row in causes],
-        origin=readings.origin[causes],
-    )
-    return hours, rejections
+    def add(self, parts: Records) -> Records:
+        """Keep PART records and set their statuses. Returns a MADE record each time one changes
+        an hour, in order for each meter. The result does not depend on how they are batched.
+        """
+        self._heads.cover_table()
+        made = [np.empty(0, MADE)]
+        for first in range(0, len(parts), _PARTS_AT_ONCE):
+            for hours in self._apply(parts[first : first + _PARTS_AT_ONCE]):
+                hours["cause"] += first
+                made.append(hours)
+        return made[1] if len(made) == 2 else np.concatenate(made)
 
+    def forget(self, meter: str) -> None:
+        """Erase every part of a meter's. Call it while the table still has the meter."""
+        if (index := self._store.get_many([first_format.index_key(meter)])[0]) is not None:
+            first_format.take_out(meter, index, self._store)
+        self._heads.cover_table()
+        row = self._table.row_of.get(meter)
+        if row is not None and self._heads.rows[row]["length"]:
+            for page in self._listed_pages(row).tolist():
+                self._store.put(self._page_key(row, page), None)
+            self._heads.forget(row)
 
-def forget_intervals(meter: str, store: Store) -> None:
-    """Erase every part that a meter has stored."""
-    pages = Pages(store, [INDEX + meter.encode()])
-    pages.forget(meter.encode())
-    pages.save()
+    def flush(self) -> None:
+        self._heads.flush()
 
-
-def _other_keys(meter: bytes, zone: str, start: int, flags: int) -> list[bytes]:
-    """The records that a register read or an ambiguous stamp may touch."""
-    keys = []
-    for instant in (start, second_occurrence(zone, start)) if flags & AMBIGUOUS else (start,):
-        near = _pages_near(zone, to_the_minute(instant), _READ_WINDOW if flags & REGISTER else 0)
-        keys += [key_prefix(kind, page) + meter for page in near for kind in (PARTS, READS)]
-    return keys
-
-
-def _pages_near(zone: str, instant: int, seconds: int) -> range:
-    page = place_of(zone, instant)[0]
-    into_page = instant - page_start(page)
-    first, last = ((into_page + shift) // 86_400 for shift in (-seconds, seconds))
-    return range(page + first * PAGES_APART, page + last * PAGES_APART + 1, PAGES_APART)
-
-
-class _Assembly:
-    """Applies readings to pages one at a time. Methods that can refuse return the reason."""
-
-    def __init__(self, pages: Pages, history_days: int) -> None:
-        self._pages, self._history_days = pages, history_days
-        self.row = 0
-        self.made: list[tuple[int, int, int, float]] = []
-        """For each changed hour: the row that changed it, its start, its quality and its kWh."""
-
-    def add(
-        self, meter: bytes, zone: str, start: int, flags: int, minutes: int, kwh: float
-    ) -> str | None:
-        channel, pages = flags & _CHANNEL, self._pages
-        quality = GAP if math.isnan(kwh) else ESTIMATE if flags & ESTIMATED else ACTUAL
-        kwh = 0.0 if quality == GAP else abs(kwh) if flags & EXPORT else kwh
-        if flags & REGISTER:
-            start = to_the_minute(start)
-        elif place_of(zone, start)[2] % (minutes * 60):
-            return "misaligned"
-        if flags & AMBIGUOUS:
-            both = start, second_occurrence(zone, start)
-            held = (self._held(meter, zone, instant, channel, minutes) for instant in both)
-            occurrence = pick_occurrence((quality, kwh), *held)
-            if occurrence is None:
-                return "ambiguous_time"
-            start = both[occurrence]
-        page, hour, seconds = place_of(zone, start)
-        key = key_prefix(READS if flags & REGISTER else PARTS, page) + meter
-        if not pages.holds(key) and not pages.admit(meter, page, self._history_days):
-            return "too_old"
-        if not flags & EXPORT and pages.only_exports(meter):
-            self._withdraw_exports(meter)
-        if flags & REGISTER:
-            self._add_read(meter, zone, start, channel, (quality, kwh))
-        else:
-            part = channel, seconds // 60, minutes, quality, kwh
-            self._set_part(meter, key, hour, start - seconds, part)
-        return None
-
-    def _held(
-        self, meter: bytes, zone: str, start: int, channel: int, minutes: int
-    ) -> Value | None:
-        page, hour, seconds = place_of(zone, start)
-        if channel & REGISTER:
-            reads = self._reads(meter, page, channel)
-            return next((read[1:] for read in reads if read[0] == start), None)
-        parts = self._pages.parts(key_prefix(PARTS, page) + meter, hour)
-        wanted = channel, seconds // 60, minutes
-        return next((part[3:] for part in parts if part[:3] == wanted), None)
-
-    def _set_part(self, meter: bytes, key: bytes, hour: int, start: int, part: Interval) -> None:
-        """A part derived from registers replaces any other; a GAP one erases it."""
-        pages, name = self._pages, part[:3]
-        parts = pages.parts(key, hour)
-        position = bisect_left(parts, name)
-        replaces = position < len(parts) and parts[position][:3] == name
-        derived = part[0] & REGISTER
-        if replaces and (parts[position] == part or (part[3] < parts[position][3] and not derived)):
-            return
-        stored = None if derived and part[3] == GAP else part
-        if stored is None and not replaces:
-            return
-        pages.splice(key, hour, position, replaces, stored)
-        changed = parts.copy()
-        changed[position : position + replaces] = [stored] if stored else []
-        self.note_change(start, parts, changed, pages.only_exports(meter))
-
-    def note_change(
-        self, start: int, old: list[Interval], new: list[Interval], only_exports: bool
-    ) -> None:
-        hour = net_hour(new, only_exports)
-        if hour != net_hour(old, only_exports):
-            self.made.append((self.row, start, *(hour or (GAP, math.nan))))
-
-    def _withdraw_exports(self, meter: bytes) -> None:
-        """The meter turns out to draw energy too, so its export alone was not the net."""
-        pages = self._pages
-        pages.note_load(meter)
-        keys = {page: key_prefix(PARTS, page) + meter for page in pages.pages(meter)}
-        pages.fetch(keys.values())
-        for page, key in keys.items():
-            for hour in range(24 if pages.holds(key) else 0):
-                if net_hour(pages.parts(key, hour), only_exports=True):
-                    self.made.append((self.row, page_start(page) + hour * 3600, GAP, math.nan))
-
-    def _reads(self, meter: bytes, page: int, wanted: int) -> list[Read]:
-        first = page_start(page)
-        return [
-            (first + minute * 60, quality, total)
-            for channel, minute, quality, total in self._pages.reads(
-                key_prefix(READS, page) + meter
+    def _apply(self, parts: Records) -> list[Records]:
+        heads, meter = self._heads, self._meter
+        firsts = link(parts, self._table.scratch)
+        rows = parts["row"][firsts]
+        self._upgrade(rows[heads.rows["length"][rows] == 0].tolist())
+        page_rows, pages, stored = self._fetch(self._pages_needed(parts))
+        chains = np.empty(len(rows), CHAIN)
+        chains["first_part"] = firsts
+        chains["first_page"], chains["end_page"] = np.searchsorted(page_rows, [rows, rows + 1])
+        heads.changed[rows] = True
+        hours, room = [], 0
+        while len(chains):
+            heads.reserve(room * MOST_ENTRY_BYTES)
+            size = 2 * room + len(parts) + _LEAST_ROOM
+            entries, made = np.empty(size, ENTRY), np.empty(size, MADE)
+            written = np.empty(size, WRITTEN)
+            state = heads.rows, heads.arena, heads.used, self.history_days
+            done, heads.used, room = apply_chains(
+                chains, parts, pages, stored, *state, meter, entries, made, written
             )
-            if channel == wanted and quality != GAP
-        ]
+            arena = heads.arena.data
+            for row, page, start, end in written[: meter["written"]].tolist():
+                record = _FORMAT_BYTE + arena[start:end] if end > start else None
+                self._store.put(self._page_key(row, page), record)
+            hours.append(made[: meter["made"]])
+            chains = chains[done:]
+        return hours
 
-    def _add_read(self, meter: bytes, zone: str, instant: int, channel: int, value: Value) -> None:
-        page = place_of(zone, instant)[0]
-        key, name = key_prefix(READS, page) + meter, (channel, (instant - page_start(page)) // 60)
-        stored = list(self._pages.reads(key))
-        position = bisect_left(stored, name)
-        replaces = position < len(stored) and stored[position][:2] == name
-        if replaces and (stored[position][2:] == value or value[0] < stored[position][2]):
-            return
-        self._pages.splice_read(key, position, replaces, (*name, *value))
-        if value[0] == GAP:
-            return
-        near = _pages_near(zone, instant, _READ_WINDOW)
-        reads = [read for other in near for read in self._reads(meter, other, channel)]
-        for start, hour_value in _hours_around(reads, instant, page_start(page), channel, replaces):
-            days, hour = divmod((start - page_start(page)) // 3600, 24)
-            its_page = page + days * PAGES_APART
-            key = key_prefix(PARTS, its_page) + meter
-            if self._pages.holds(key) or its_page in self._pages.pages(meter):
-                self._set_part(meter, key, hour, start, (channel, 0, 60, *hour_value))
+    def _pages_needed(self, parts: Records) -> Ints:
+        """Each as its row and its number in one integer, sorted."""
+        heads, flags = self._heads.rows.take(parts["row"]), parts["flags"]
+        is_known = heads["length"] > 0
+        is_away = (parts["day"][:, 0] != heads["newest"]) | (flags & (REGISTER | AMBIGUOUS) != 0)
+        away = np.flatnonzero(is_away | ~is_known)
+        days = parts["day"][away].astype(np.int64)
+        reach = np.where(flags[away] & REGISTER, _READ_REACH, 0)[:, None]
+        # A part of a later day moves the newest day out of the head, and into its page.
+        newest = np.where(is_known[away], heads["newest"][away], days[:, 0])
+        pages = day_key(np.column_stack([days - reach, days + reach, newest])) >> PAGE_SHIFT
+        needed = parts["row"][away, None] << _ROW_SHIFT | pages
+        is_new = np.ones(needed.shape, np.bool_)
+        is_new[:, 1:] = needed[:, 1:] != needed[:, :-1]
+        starts_drawing = is_known & (heads["draws"] == 0) & (flags & EXPORT == 0)
+        whole = [r << _ROW_SHIFT | self._listed_pages(r) for r in set(parts["row"][starts_drawing])]
+        ordered = np.sort(np.concatenate([needed[is_new], *whole]))
+        return ordered[np.diff(ordered, prepend=-1) != 0]
 
+    def _fetch(self, needed: Ints) -> tuple[Ints, Records, Flags]:
+        """Those pages' rows, their PAGE records, and the bytes that these point into."""
+        rows, numbers = np.divmod(needed, 1 << _ROW_SHIFT)
+        known = np.flatnonzero(self._heads.rows["length"][rows])
+        keys = list(map(self._page_key, rows[known].tolist(), numbers[known].tolist()))
+        records = [record or _FORMAT_BYTE for record in self._store.get_many(keys)] if keys else []
+        lengths, stored = np.zeros(len(rows), np.int64), np.frombuffer(b"".join(records), np.uint8)
+        lengths[known] = list(map(len, records))
+        pages = np.empty(len(rows), PAGE)
+        pages["page"], pages["end"] = numbers, lengths.cumsum()
+        pages["start"] = pages["end"] - np.maximum(lengths - 1, 0)
+        newest_format = stored[pages["start"][known] - 1].max(initial=0)
+        check_format("a page of intervals", int(newest_format), FORMAT)
+        # numba would compile all its readers again for an array that is read-only.
+        return rows, pages, stored.copy()
 
-def _hours_around(
-    reads: list[Read], instant: int, on_the_hour: int, channel: int, replaced: bool
-) -> Iterator[tuple[int, Value]]:
-    """Every hour that the read at `instant` may have changed, with what it now is."""
-    first, last = instant - REACH, instant + REACH
-    if not replaced and only_rises(reads):
-        position = bisect_left(reads, (instant,))
-        first = max(reads[max(position - 1, 0)][0], instant - MAX_BRIDGE)
-        last = min(reads[min(position + 1, len(reads) - 1)][0], instant + MAX_BRIDGE)
-        low, high = bisect_left(reads, (first - 3600,)), bisect_left(reads, (last + 3600,))
-        reads = reads[max(low - 1, 0) : high + 1]
-    hours = register_hours(reads, on_the_hour % 3600, bool(channel & EXPORT))
-    for start in range(first - (first - on_the_hour) % 3600, last, 3600):
-        yield start, hours.get(start, (GAP, 0.0))
+    def _listed_pages(self, row: int) -> Ints:
+        start, length = self._heads.rows[row].item()[:2]
+        unpack_day_list(self._meter, self._heads.arena, start, start + length)
+        days = self._meter["days"][: self._meter["listed"]].astype(np.int64)
+        return np.unique(day_key(days) >> PAGE_SHIFT)
+
+    def _page_key(self, row: int, page: int) -> bytes:
+        return b"iw" + page.to_bytes(4) + self._table.meters[row].encode()
+
+    def _upgrade(self, rows: Sequence[int]) -> None:
+        """Convert what those meters have stored in format 1, if anything."""
+        meters = [self._table.meters[row] for row in rows]
+        indexes = self._store.get_many(list(map(first_format.index_key, meters))) if rows else []
+        for row, meter, index in zip(rows, meters, indexes, strict=True):
+            if index is not None:
+                self._keep(row, *first_format.take_out(meter, index, self._store))
+
+    def _keep(self, row: int, draws: bool, days: Ints, entries: Records) -> None:
+        out = np.empty((len(entries) + len(days) + 1) * MOST_ENTRY_BYTES, np.uint8)
+        keys, newest = entries["key"].copy(), int(day_key(days[-1]))
+        newest_at, newest_end = np.searchsorted(keys, [newest, newest + (1 << DAY_SHIFT)]).tolist()
+        for page in np.unique(day_key(days[:-1]) >> PAGE_SHIFT).tolist():
+            first, end = np.searchsorted(
+                keys, [page << PAGE_SHIFT, page + 1 << PAGE_SHIFT]
+            ).tolist()
+            end = newest_at if page == newest >> PAGE_SHIFT else end
+            size = pack_entries(entries, first, end, page << PAGE_SHIFT, out, 0)
+            self._store.put(self._page_key(row, page), _FORMAT_BYTE + out[:size].tobytes())
+        self._meter["listed"], self._meter["days"][: len(days)] = len(days), days
+        size = pack_day_list(self._meter, out, 0)
+        size = pack_entries(entries, newest_at, newest_end, newest, out, size)
+        self._heads.put(np.array([row]), np.array([(0, size, days[-1], draws)], HEAD), out[:size])

@@ -4,20 +4,21 @@ import numpy as np
 import pytest
 
 from core.errors import OperationError
-from core.fleet.intervals.assembly import assemble_hours, forget_intervals
 from core.fleet.store import MemoryStore
 from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, OVERRIDE, REGISTER, Readings
+from tests.core.fleet.intervals.assembler import assemble_hours, contents, open_intervals
+from tests.core.fleet.intervals.reference import assembly as reference
 
 MIDNIGHT = 1_735_689_600
 GAP = math.nan
 
 
-def feed(store, rows, zone="UTC", meter="m", first=MIDNIGHT):
+def feed(store, rows, zone="UTC", meter="m", first=MIDNIGHT, by=assemble_hours):
     """Rows of minute, length, kWh and flags. Gives each output's cause, kWh and estimate bit."""
     minute, minutes, kwh, flags = zip(*rows, strict=True)
     starts = first + 60 * np.array(minute)
     readings = Readings.of([meter] * len(rows), starts, kwh, minutes=minutes, flags=flags)
-    hours, refusals = assemble_hours(readings, [zone] * len(rows), store, 56)
+    hours, refusals = by(readings, [zone] * len(rows), store, 56)
     assert (hours.flags & OVERRIDE).all()
     kwh = [None if math.isnan(value) else value for value in hours.kwh]
     made = list(zip(hours.origin, kwh, hours.flags & ESTIMATED, strict=True))
@@ -67,9 +68,10 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_rules(case):
+@pytest.mark.parametrize("by", [assemble_hours, reference.assemble_hours])
+def test_rules(case, by):
     rows, expected = CASES[case]
-    assert feed(MemoryStore(), rows) == expected
+    assert feed(MemoryStore(), rows, by=by) == expected
 
 
 @pytest.mark.parametrize(
@@ -89,7 +91,7 @@ def test_a_clock_time_that_came_twice(values, expected):
 def test_parts_expire_as_the_meter_moves_on():
     store = MemoryStore()
     feed(store, [(day * 1440, 30, 1, flags) for day in range(200) for flags in (0, REGISTER)])
-    assert len(store.records) <= 1 + 2 * (56 + 8)
+    assert len(store.records) <= 1 + (56 + 8) // 8 + 1
     assert feed(store, [(30, 30, 1, 0)]) == [(0, "too_old")]
     assert feed(store, [((199 - 56) * 1440 + 30, 30, 1, 0)]) == [(0, 2, 0)]
 
@@ -100,28 +102,51 @@ def test_stray_stamps_expire_nothing():
     assert feed(store, [(30, 30, 1, 0)]) == [(0, 2, 0)]
 
 
-def test_forgetting_one_meter_leaves_the_others():
-    store, rows = MemoryStore(), [(0, 30, 1, 0), (1440, 60, 7, REGISTER), (1500, 60, 8, REGISTER)]
-    feed(store, rows, meter="m2")
-    others = dict(store.records)
-    feed(store, rows)
-    assert all(key.startswith(b"i") for key in store.records)
-    forget_intervals("m", store)
-    assert store.records == others
-
-
-def test_the_store_is_read_once_a_call(monkeypatch):
-    store, calls = MemoryStore(), []
-    monkeypatch.setattr(store, "get_many", lambda keys: calls.append(keys) or [None] * len(keys))
-    feed(
-        store, [(minute, 30, 1, flags) for minute in range(0, 3000, 30) for flags in (0, REGISTER)]
-    )
-    assert len(calls) == 1
-
-
-def test_state_from_a_newer_version_is_refused():
+@pytest.mark.parametrize("by", [assemble_hours, reference.assemble_hours])
+def test_forgetting_one_meter_leaves_the_others(by):
     store = MemoryStore()
-    feed(store, [(0, 30, 1, 0)])
-    store.records = {key: b"\x02" + record[1:] for key, record in store.records.items()}
-    with pytest.raises(OperationError, match="newer"):
+    rows = [(day * 1440, 30, 1, flags) for day in range(100) for flags in (0, REGISTER)]
+    feed(store, rows, meter="other")
+    others = contents(store)
+    for row in rows:
+        feed(store, [row], meter="leaver", by=by)
+    assert all(key.startswith(b"i") for key in store.records)
+    _, intervals = open_intervals(store)
+    intervals.forget("leaver")
+    intervals.flush()
+    assert contents(store) == others
+    assert not any(b"leaver" in key + record for key, record in store.records.items())
+
+
+def test_a_reading_of_the_newest_day_touches_no_page(monkeypatch):
+    store, written = MemoryStore(), []
+    feed(store, [(minute, 30, 1, 0) for minute in range(0, 3000, 30)])
+    monkeypatch.setattr(store, "get_many", None)
+    monkeypatch.setattr(store, "put", lambda key, _: written.append(key[:2]))
+    assert feed(store, [(3000, 30, 1, 0), (3030, 30, 1, 0)]) == [(1, 2, 0)]
+    assert set(written) == {b"ih"}
+
+
+def test_watt_hours_take_under_two_bytes_even_after_a_change_of_unit():
+    store, random = MemoryStore(), np.random.default_rng(0)
+    feed(store, [(n * 30, 30, random.integers(2000) * 1e-3, 0) for n in range(48 * 56)])
+    assert sum(len(key + record) for key, record in store.records.items()) < 1.7 * 48 * 56
+
+
+@pytest.mark.parametrize("kind", [b"ih", b"iw"])
+def test_state_from_a_newer_version_is_refused(kind):
+    store = MemoryStore()
+    feed(store, [(0, 30, 1, 0), (1440, 30, 1, 0)])
+    store.records |= {key: b"\x03" + record[1:] for key, record in store.scan(kind)}
+    with pytest.raises(OperationError, match="upgrade"):
         feed(store, [(30, 30, 1, 0)])
+
+
+def test_a_page_that_is_cut_short_is_refused():
+    store = MemoryStore()
+    feed(store, [(minute, 30, minute / 1000, 0) for minute in range(0, 1470, 30)])
+    [(key, page)] = store.scan(b"iw")
+    for size in range(2, len(page)):
+        store.put(key, page[:size])
+        with pytest.raises(OperationError, match="damaged"):
+            feed(store, [(30, 30, 1, 0)])

@@ -10,15 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core.fleet.engine import Engine
-from core.fleet.intervals.assembly import assemble_hours
 from core.fleet.intervals.rules import hour_start
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
 from core.fleet.tabulate import tabulate_days
 from core.forecast.train_settings import TrainSettings
 from core.forecast.training import train
-from core.meters.readings import ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
+from core.meters.readings import AMBIGUOUS, ESTIMATED, EXPORT, IMPORT, REGISTER, Readings
 from stream_app.local.simulator import simulate
+from tests.core.fleet.intervals.assembler import assemble_hours, contents
+from tests.core.fleet.intervals.reference import assembly as reference
 
 ZONES = ["UTC", "Europe/Vienna", "Australia/Adelaide", "Asia/Kathmandu"]
 BEFORE_A_CLOCK_CHANGE = 1_761_400_800
@@ -39,7 +40,8 @@ def reads(choose, first, hours, channel, loss):
     total, step = 5000.0, choose.choice([1800, 3600, 3600, 2580])
     for instant in range(first, first + hours * 3600, step):
         total = 2.0 if choose.random() < loss / 5 else total + choose.randint(0, 900) / 1000
-        faults = [0.0, 0.0, 99_999.0, total - 1, math.nan]
+        total = round(total, 3)
+        faults = [0.0, 0.0, 99_999.0, round(total - 1, 3), math.nan]
         if choose.random() > loss:
             yield instant, 60, channel, choose.choice(faults) if choose.random() < loss else total
 
@@ -92,7 +94,7 @@ def assembled(batches, zone):
     last = {(meter, start): (kwh, flags) for meter, start, kwh, flags, _ in output}
     return {hour: value for hour, value in last.items() if value[0] != math.inf}, (
         output,
-        store.records,
+        contents(store),
     )
 
 
@@ -111,6 +113,49 @@ def test_order_and_repeats_change_neither_hours_nor_state(seed, zone):
     again, (_, records_again) = assembled([shuffled_with_repeats(readings, seed)], zone)
     assert len(hours) > 50
     assert (again, records_again) == (hours, records)
+
+
+def scattered_readings(seed, zone):
+    """Clusters of every kind of reading over some months, with odd values and repeated stamps."""
+    choose, rows = random.Random(seed), []
+    first = hour_start(zone, BEFORE_A_CLOCK_CHANGE) + 9 * 3600
+    for turn in range(120):
+        meter, exports_only = choose.choice("ab"), turn < 25
+        day = choose.choice([0, turn, turn, turn - 1, turn - choose.randrange(90), turn + 400])
+        for _ in range(choose.randrange(12)):
+            minutes = choose.choice([15, 30, 30, 60])
+            start = first + day * 86_400 + choose.randrange(180 // minutes) * minutes * 60
+            flags = EXPORT if exports_only else choose.choice([0, IMPORT, EXPORT])
+            flags |= choose.choice([0, 0, REGISTER]) | choose.choice([0, 0, ESTIMATED])
+            flags |= AMBIGUOUS if day == 0 and choose.random() < 0.5 else 0
+            kwh = choose.choice([math.nan, 0, -0.25, 1 / 3, 1e-5, 99_999.999, 1, 2, 3, 1.001])
+            rows.append((meter, start + 60 * (choose.random() < 0.03), minutes, flags, kwh))
+    names, start, minutes, flags, kwh = zip(*rows, strict=True)
+    return Readings.of(names, start, kwh, minutes=minutes, flags=flags)
+
+
+@settings(max_examples=60)
+@given(seeds, st.sampled_from(ZONES), st.booleans(), st.integers(0, 12))
+def test_compiled_assembly_equals_the_reference_and_carries_on_from_its_records(
+    seed, zone, is_scattered, upgrade_at
+):
+    if is_scattered:
+        readings = scattered_readings(seed, zone)
+    else:
+        readings = shuffled_with_repeats(messy_readings(seed, zone, 30, conflicts=True), seed)
+    plain, compiled = MemoryStore(), MemoryStore()
+    for number, batch in enumerate(in_batches(readings, seed)):
+        # Now and then the meters move to a zone whose hours start elsewhere.
+        zones = [zone if (seed + number) % 7 else "Asia/Kolkata"] * len(batch)
+        expected, refused = reference.assemble_hours(batch, zones, plain, 56)
+        if number < upgrade_at * (seed % 2):
+            compiled.records = dict(plain.records)
+            continue
+        hours, rejections = assemble_hours(batch, zones, compiled, 56)
+        assert [(r.origin, r.reason) for r in rejections] == [(r.origin, r.reason) for r in refused]
+        for column in ("origin", "start", "flags"):
+            np.testing.assert_array_equal(getattr(hours, column), getattr(expected, column))
+        np.testing.assert_allclose(hours.kwh, expected.kwh, rtol=0, atol=1.1e-9)
 
 
 @pytest.fixture(scope="module")
