@@ -43,10 +43,6 @@ class HeadEnd:
     def name(self, ours: str) -> str:
         return self.names.get(ours, ours)
 
-    def key(self, ours: str) -> bytes:
-        """The JSON text just before that field's value, but for the colon."""
-        return f'"{self.name(ours).rpartition(".")[2]}"'.encode()
-
     def translate(self, item: dict[str, Any]) -> dict[str, Any] | None:
         """The item under our names, with its values unscaled; None if it is not the head-end's."""
         found = {ours: _look_up(item, self.name(ours)) for ours in FIELDS}

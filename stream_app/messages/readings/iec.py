@@ -17,6 +17,13 @@ from stream_app.messages.readings.types import ReadingType, standard_meaning
 
 _WRAPPERS = ("payload", "meterreadings", "meterreading")
 _CONTENTS = ("intervalblocks", "readings")
+OWNERS = ("meter", "usagepoint")
+KEYS = (
+    *_WRAPPERS, *_CONTENTS, *OWNERS, "names", "name", "mrid", "ref", "@ref", "readingtype",
+    "intervalreadings", "timestamp", "timeperiod", "start", "end", "value", "readingqualities",
+    "readingqualitytype",
+)  # fmt: skip
+"""Every name that is read here. `templates` passes over what is under any other."""
 _MAX_WRAPPING = 4
 _ESTIMATED_CATEGORY = "8"
 
@@ -26,7 +33,7 @@ _Fields = dict[str, Any]
 def is_meter_readings(message: _Fields) -> bool:
     names = _fields(message).keys()
     wrapped = not names.isdisjoint((*_WRAPPERS, "intervalblocks"))
-    return wrapped or ("readings" in names and not names.isdisjoint(("meter", "usagepoint")))
+    return wrapped or ("readings" in names and not names.isdisjoint(OWNERS))
 
 
 def add_meter_readings(
@@ -84,7 +91,7 @@ def _meter_readings(node: _Fields, depth: int) -> Iterator[_Fields]:
 
 
 def _meter_id(meter_reading: _Fields) -> str:
-    for owner in ("meter", "usagepoint"):
+    for owner in OWNERS:
         fields = _fields(meter_reading.get(owner))
         names = [_fields(name).get("name") for name in _listed(fields.get("names"))]
         for meter in (fields.get("mrid"), *names):

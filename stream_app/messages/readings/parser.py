@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from core.meters.readings import (
     ESTIMATED,
     EXPORT,
     IMPORT,
-    MAX_KWH,
     REGISTER,
     Readings,
     Rejection,
@@ -39,14 +37,8 @@ from stream_app.messages.readings.rows import (
     ReadingRows,
     TooManyReadings,
     pack_timing,
-    unpack_rows,
 )
-from stream_app.messages.readings.templates import (
-    KWH_MARK,
-    METER_MARK,
-    NO_TEMPLATE,
-    match_templates,
-)
+from stream_app.messages.readings.templates import LEAST_USES, Templates
 from stream_app.messages.readings.types import DIRECTIONS, ReadingType
 from stream_app.messages.spans import Spans
 
@@ -60,9 +52,6 @@ MAX_SECONDS_AHEAD = 2 * 86_400
 _QUALITIES = {"actual": 0, "estimated": ESTIMATED}
 _CACHED_TIMINGS = 50_000
 _DATE_LENGTH = len("2013-01-01")
-_CACHED_TEMPLATES, _TEMPLATE_BYTES = 4096, 1024
-_TEMPLATE_USES = 4
-"""Trying a template takes two parses, which fewer messages would not repay."""
 
 Numbered = Iterable[tuple[int, bytes | None]]
 
@@ -85,64 +74,27 @@ class ReadingParser:
         self._max_bytes, self._max_readings = max_bytes, max_readings
         # A fleet's readings differ in meter and value, and share all their other fields.
         self._timings: dict[Any, tuple[int, str | None]] = {}
-        self._try_template = lru_cache(_CACHED_TEMPLATES)(self._read_template)
+        self._templates = Templates(
+            lambda probes: self._read_each(enumerate(probes), LAST_INSTANT), head_end
+        )
 
     def parse(
         self, values: Sequence[bytes | None] | Spans, now: float
     ) -> tuple[Readings, list[Rejection]]:
         """The readings of `values`, and a rejection for each bad one. No bytes make it raise."""
         latest_start = int(min(now + MAX_SECONDS_AHEAD, LAST_INSTANT))
-        if len(values) < _TEMPLATE_USES:
+        if len(values) < LEAST_USES:
             return self._parse_each(((r, values[r]) for r in range(len(values))), latest_start)
         spans = values if isinstance(values, Spans) else Spans.of(values)
-        matched = self._parse_by_templates(spans, latest_start)
-        if len(matched) == len(values):
+        matched = self._templates.parse(spans, self._max_bytes, latest_start)
+        others = np.flatnonzero(np.bincount(matched.origin, minlength=len(values)) == 0).tolist()
+        if not others:
             return matched, []
-        others = np.setdiff1d(np.arange(len(values)), matched.origin, assume_unique=True).tolist()
         rest, rejections = self._parse_each(((row, values[row]) for row in others), latest_start)
         if not len(matched):
             return rest, rejections
         both = Readings.join([matched, rest])
         return both.take(np.argsort(both.origin, kind="stable")), rejections
-
-    def _parse_by_templates(self, values: Spans, latest_start: int) -> Readings:
-        """The ordinary messages: sound single readings, of a form that several share."""
-        keys = self._names.key("meter_id"), self._names.key("kwh")
-        matches = match_templates(values, min(self._max_bytes, _TEMPLATE_BYTES), *keys)
-        uses = np.bincount(matches.template_of - NO_TEMPLATE)[1:]
-        # The last place stands for NO_TEMPLATE.
-        timings, zones = np.full(len(uses) + 1, -1), np.full(len(uses) + 1, None)
-        scales = np.ones(len(uses) + 1)
-        for number in np.flatnonzero(uses >= _TEMPLATE_USES).tolist():
-            timings[number], zones[number], scales[number] = self._try_template(
-                matches.template(number)
-            )
-        timing = timings[matches.template_of]
-        chosen = (timing >= 0) & (timing >> TIMING_SHIFT <= latest_start)
-        kwh = matches.kwh
-        if self._head_end:
-            kwh = kwh * scales[matches.template_of]
-            chosen &= np.abs(kwh) <= MAX_KWH
-        return unpack_rows(
-            matches.meters(chosen),
-            timing[chosen],
-            kwh[chosen],
-            zones[matches.template_of[chosen]].tolist()
-            if any(zones)
-            else [None] * int(chosen.sum()),
-            np.flatnonzero(chosen),
-        )
-
-    def _read_template(self, template: bytes) -> tuple[int, str | None, float]:
-        """Its timing, zone and kWh a unit, if what fills its gaps is its one reading; else -1."""
-        probes = [
-            template.replace(METER_MARK, meter).replace(KWH_MARK, kwh)
-            for meter, kwh in ((b"a", b"1"), (b"b", b"2"))
-        ]
-        rows = self._read_each(enumerate(probes), LAST_INSTANT)
-        if rows.refusals or rows.meters != ["a", "b"] or not 0 < 2 * rows.kwh[0] == rows.kwh[1]:
-            return -1, None, 1.0
-        return rows.timings[0], rows.zones[0], rows.kwh[0]
 
     def _parse_each(self, values: Numbered, latest_start: int) -> tuple[Readings, list[Rejection]]:
         rows = self._read_each(values, latest_start)

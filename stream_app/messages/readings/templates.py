@@ -1,203 +1,154 @@
-"""Finds the messages of a batch that differ only in their meter and value.
+"""Parses the messages of a batch that differ only in their meters, values and unknown fields.
 
-A reading without those two, its template, is the same across a fleet. So a template
-is parsed once, and this compiled scan, which knows next to nothing of JSON, does the rest.
+A message without those, its template, is the same across a fleet. So the parser reads a template
+once, with made-up meters and values, and what it makes of them holds for every such message.
 """
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, count, pairwise
 
 import numpy as np
 
-from core.arrays import Doubles, Flags, Ints, Mask
-from core.kernels import kernel
-from core.meters.readings import MAX_KWH, MAX_METER_ID_LENGTH
+from core.arrays import Doubles, Ints
+from core.meters.readings import MAX_KWH, REGISTER, Readings
+from stream_app.messages.readings import iec, scan
+from stream_app.messages.readings.fields import MAX_REGISTER_KWH
+from stream_app.messages.readings.head_end import FIELDS, HeadEnd
+from stream_app.messages.readings.rows import TIMING_SHIFT, ReadingRows, unpack_rows
 from stream_app.messages.spans import Spans
 
-METER_MARK, KWH_MARK = b"\x01", b"\x02"
-"""Stand in a template for the meter and the value. JSON allows neither byte."""
-NO_TEMPLATE = -1
+LEAST_USES = 4
+"""Trying a template takes two parses, which fewer messages would not repay."""
+MOST_BYTES = 1 << 16
 
-_METER_GAP, _KWH_GAP = METER_MARK + KWH_MARK
-_QUOTE, _BACKSLASH, _SPACE, _TILDE, _COLON, _MINUS, _POINT, _ZERO, _COMMA, _BRACE = b'"\\ ~:-.0,}'
-_EXACT_DIGITS = 15
-"""Such an integer and its power of ten are exact as doubles, so their quotient rounds rightly."""
+_CACHED_BYTES, _BYTES_AN_ENTRY = 16 << 20, 200
+_GAP = re.compile(b"[%c-%c]" % (scan.METER_GAP, scan.NUMBER_GAP))
+_PROBE_UNIT = 1e-6
+_READING = np.dtype([("timing", "i8"), ("meter", "i8"), ("value", "i8"), ("kwh_per_unit", "f8")])
 
 
 @dataclass(frozen=True)
-class Matches:
-    """A row for each message. `kwh` and the meter mean nothing where there is no template."""
+class _Plan:
+    """A template's readings, each with the gaps that hold its meter and its value."""
 
-    template_of: Ints
-    kwh: Doubles
-    _meters: Flags
-    _templates: Flags
-    _template_starts: Ints
-
-    def template(self, number: int) -> bytes:
-        return self._templates[
-            self._template_starts[number] : self._template_starts[number + 1]
-        ].tobytes()
-
-    def meters(self, chosen: Mask) -> list[str]:
-        meters = self._meters.tobytes().decode().split("\0")[:-1]
-        return meters if chosen.all() else [meters[row] for row in np.flatnonzero(chosen).tolist()]
+    readings: bytes = b""
+    zones: tuple[str | None, ...] = ()
 
 
-def match_templates(
-    values: Spans, max_bytes: int, meter_key: bytes = b'"meter_id"', kwh_key: bytes = b'"kwh"'
-) -> Matches:
-    """A message longer than `max_bytes` gets no template."""
-    sizes = np.where(values.sizes <= max_bytes, np.maximum(values.sizes, 0), 0)
-    keys = np.frombuffer(meter_key, np.uint8), np.frombuffer(kwh_key, np.uint8)
-    return Matches(*_match(np.frombuffer(values.buffer, np.uint8), values.starts, sizes, *keys))
+_UNUSABLE = _Plan()
 
 
-@kernel
-def _match(
-    text: Flags, firsts: Ints, sizes: Ints, meter_key: Flags, kwh_key: Flags
-) -> tuple[Ints, Doubles, Flags, Flags, Ints]:
-    template_of, kwh = np.full(len(sizes), NO_TEMPLATE), np.zeros(len(sizes))
-    meters, templates = (
-        np.empty(sizes.sum() + len(sizes), np.uint8),
-        np.empty(sizes.sum(), np.uint8),
-    )
-    starts, by_hash = np.zeros(len(sizes) + 1, np.int64), np.full(2 * len(sizes) + 1, NO_TEMPLATE)
-    written = count = 0
-    known = NO_TEMPLATE
-    for row in range(len(sizes)):
-        first, end = firsts[row], firsts[row] + sizes[row]
-        meter_start = meter_end = 0
-        # A fleet reports hour by hour, so a message mostly fits the template of the one before.
-        if known != NO_TEMPLATE:
-            meter_start, meter_end, kwh[row] = _fit(
-                text, first, end, templates, starts[known], starts[known + 1]
+class Templates:
+    """`read` parses messages one by one, with no limit on how late their stamps are."""
+
+    def __init__(
+        self, read: Callable[[list[bytes]], ReadingRows], head_end: HeadEnd | None
+    ) -> None:
+        self._read, self._has_head_end = read, head_end is not None
+        self._head_end = head_end or HeadEnd()
+        self._known: dict[bytes, _Plan | int] = {}
+        """Each template's plan, or until then how often it has come."""
+        self._known_bytes = 0
+
+    @cached_property
+    def _roles(self) -> Ints:
+        return _roles(self._head_end)
+
+    def parse(self, messages: Spans, max_bytes: int, latest_start: int) -> Readings:
+        """The readings of those messages that are wholly sound and of a common form."""
+        templates, (template_of, first_meter, first_value), meters, values = self._scan(
+            messages, min(max_bytes, MOST_BYTES)
+        )
+        # The last place stands for NO_TEMPLATE.
+        uses = np.bincount(template_of + 1, minlength=len(templates) + 1)[1:].tolist()
+        plans = [*map(self._plan, templates, uses), _UNUSABLE]
+        planned = np.frombuffer(b"".join(plan.readings for plan in plans), _READING)
+        lengths = np.array([len(plan.zones) for plan in plans])
+        counts = lengths[template_of]
+        origin = np.arange(len(messages)).repeat(counts)
+        at = np.arange(len(origin)) + (lengths.cumsum()[template_of] - counts.cumsum())[origin]
+        timing = planned["timing"][at]
+        kwh = values[first_value[origin] + planned["value"][at]] * planned["kwh_per_unit"][at]
+        limit = np.where(timing & REGISTER, MAX_REGISTER_KWH, MAX_KWH)
+        if (is_bad := (np.abs(kwh) > limit) | (timing >> TIMING_SHIFT > latest_start)).any():
+            sound = ~np.isin(origin, origin[is_bad])
+            origin, at, timing, kwh = origin[sound], at[sound], timing[sound], kwh[sound]
+        which = first_meter[origin] + planned["meter"][at]
+        if not np.array_equal(which, np.arange(len(meters))):
+            meters = np.array(meters, object)[which].tolist()
+        zones = list(chain.from_iterable(plan.zones for plan in plans))
+        zones = np.array(zones, object)[at].tolist() if any(zones) else [None] * len(at)
+        return unpack_rows(meters, timing, kwh, zones, origin)
+
+    def _scan(
+        self, messages: Spans, max_bytes: int
+    ) -> tuple[list[bytes], Ints, list[str], Doubles]:
+        sizes = np.where(messages.sizes <= max_bytes, np.maximum(messages.sizes, 0), 0)
+        size, rows = int(sizes.sum()) + 1, len(sizes)
+        found, starts = np.empty((3, rows), np.int64), np.empty(rows + 1, np.int64)
+        meters, templates = np.empty((2, size), np.uint8)
+        values = np.empty(size // 2 + 1)
+        scratch = np.full(scan.RECENT_TEMPLATES + scan.MOST_DEPTH + 2 * rows + 1, scan.NO_TEMPLATE)
+        text = np.frombuffer(messages.buffer, np.uint8)
+        outputs = found, meters, values, templates, starts
+        count, written = scan.scan(text, messages.starts, sizes, self._roles, *outputs, scratch)
+        joined = templates[: starts[count]].tobytes()
+        cut = [joined[start:end] for start, end in pairwise(starts[: count + 1].tolist())]
+        return cut, found, meters[:written].tobytes().decode().split("\0")[:-1], values
+
+    def _plan(self, template: bytes, uses: int) -> _Plan:
+        known = self._known.get(template, 0)
+        if isinstance(known, _Plan):
+            return known
+        if self._known_bytes > _CACHED_BYTES:
+            self._known, self._known_bytes = {}, 0
+        plan = self._probe(template) if known + uses >= LEAST_USES else None
+        self._known[template] = plan or known + uses
+        self._known_bytes += len(template) + _BYTES_AN_ENTRY + len((plan or _UNUSABLE).readings)
+        return plan or _UNUSABLE
+
+    def _probe(self, template: bytes) -> _Plan:
+        """One probe has 1 for every meter and value; the other numbers them."""
+        meters, values = count(1), count(1)
+
+        def numbered(gap: re.Match[bytes]) -> bytes:
+            if gap[0][0] <= scan.BARE_METER_GAP:
+                return b"%d" % (2 * next(meters))
+            return b"%.6f" % (next(values) * _PROBE_UNIT) if gap[0][0] < scan.TEXT_GAP else b"0"
+
+        ones, numbers = (self._read([_GAP.sub(fill, template)]) for fill in (b"1", numbered))
+        if (
+            ones.refusals
+            or numbers.refusals
+            or set(ones.meters) != {"1"}
+            or "1" in numbers.meters
+            or (ones.timings, ones.zones) != (numbers.timings, numbers.zones)
+            or not all(0 < part < whole for part, whole in zip(numbers.kwh, ones.kwh, strict=True))
+            # A head-end's name for the meter might mean something else in an IEC message.
+            or (self._has_head_end and len(set(numbers.meters)) != next(meters) - 1)
+        ):
+            return _UNUSABLE
+        readings = [
+            (timing, int(meter) // 2 - 1, round(kwh / unit / _PROBE_UNIT) - 1, unit)
+            for timing, meter, kwh, unit in zip(
+                ones.timings, numbers.meters, numbers.kwh, ones.kwh, strict=True
             )
-        if not meter_end:
-            template = templates[starts[count] :]
-            meter_start, meter_end, kwh[row], length, checksum = _take_template(
-                text, first, end, template, meter_key, kwh_key
-            )
-            if meter_end:
-                # A clash of hashes only costs the earlier template its place in the table.
-                place = checksum % len(by_hash)
-                known = by_hash[place]
-                if known == NO_TEMPLATE or not _same(
-                    templates[starts[known] : starts[known + 1]], template[:length]
-                ):
-                    known = by_hash[place] = count
-                    starts[count + 1] = starts[count] + length
-                    count += 1
-        if meter_end:
-            template_of[row] = known
-            for index in range(meter_start, meter_end):
-                meters[np.uint64(written)] = text[np.uint64(index)]
-                written += 1
-        meters[written] = 0
-        written += 1
-    return template_of, kwh, meters[:written], templates, starts
+        ]
+        return _Plan(np.array(readings, _READING).tobytes(), tuple(ones.zones))
 
 
-@kernel(inline="always")
-def _fit(
-    text: Flags, at: int, end: int, templates: Flags, template_start: int, template_end: int
-) -> tuple[int, int, float]:
-    """The meter's span and the value, if the text is that template filled in. Zeros if not."""
-    meter_start = meter_end = 0
-    kwh = 0.0
-    for index in range(template_start, template_end):
-        byte = templates[np.uint64(index)]
-        if byte > _KWH_GAP:
-            at = at + 1 if at < end and text[np.uint64(at)] == byte else 0
-        elif byte == _KWH_GAP:
-            at, kwh = _number_end(text, at, end)
-        else:
-            meter_start, meter_end = at, _meter_end(text, at, end)
-            at = meter_end
-        if not at:
-            break
-    return (meter_start, meter_end, kwh) if at and at == end else (0, 0, 0.0)
-
-
-@kernel
-def _take_template(
-    text: Flags, at: int, end: int, template: Flags, meter_key: Flags, kwh_key: Flags
-) -> tuple[int, int, float, int, int]:
-    """Write the text's template. Returns as `_fit` does, and then its length and hash."""
-    meter_start = _after_key(text, at, end, meter_key) + 1
-    is_quoted = meter_start < end and text[meter_start - 1] == _QUOTE
-    meter_end = _meter_end(text, meter_start, end) if is_quoted else 0
-    kwh_start = _after_key(text, at, end, kwh_key) if meter_end else end
-    kwh_end, kwh = _number_end(text, kwh_start, end)
-    length = checksum = 0
-    while at < end and kwh_end:
-        if at == meter_start:
-            byte, at = _METER_GAP, meter_end
-        elif at == kwh_start:
-            byte, at = _KWH_GAP, kwh_end
-        elif text[at] > _KWH_GAP:
-            byte, at = int(text[at]), at + 1
-        else:
-            break
-        template[length] = byte
-        length, checksum = length + 1, (checksum * 31 + byte) & 0xFFFFFFFFFFFF
-    is_whole = kwh_end and at == end
-    return (meter_start, meter_end, kwh, length, checksum) if is_whole else (0, 0, 0.0, 0, 0)
-
-
-@kernel(inline="always")
-def _meter_end(text: Flags, start: int, end: int) -> int:
-    """Only of an id that needs no unescaping, trimming or normalising. 0 for any other."""
-    at = start
-    while at < end and text[np.uint64(at)] != _QUOTE:
-        byte = text[np.uint64(at)]
-        if byte == _BACKSLASH or not _SPACE <= byte <= _TILDE:
-            return 0
-        at += 1
-    if not 0 < at - start <= MAX_METER_ID_LENGTH:
-        return 0
-    return at if text[start] != _SPACE and text[at - 1] != _SPACE else 0
-
-
-@kernel(inline="always")
-def _number_end(text: Flags, start: int, end: int) -> tuple[int, float]:
-    """Only of a plain decimal within the limit, with its value. Zeros for any other."""
-    first = at = start + (start < end and text[start] == _MINUS)
-    digits, scale, point = 0.0, 1.0, -1
-    while at < end and at - first <= _EXACT_DIGITS:
-        byte = text[np.uint64(at)]
-        if _ZERO <= byte <= _ZERO + 9:
-            digits, scale = digits * 10 + (byte - _ZERO), scale * 10 if point >= 0 else 1.0
-        elif byte == _POINT and point < 0:
-            point = at
-        else:
-            break
-        at += 1
-    whole = (point if point >= 0 else at) - first
-    if whole == 0 or at == end or point == at - 1 or (whole > 1 and text[first] == _ZERO):
-        return 0, 0.0
-    is_ended = text[at] == _COMMA or text[at] == _BRACE or text[at] <= _SPACE
-    if not is_ended or digits / scale > MAX_KWH:
-        return 0, 0.0
-    return at, -digits / scale if first > start else digits / scale
-
-
-@kernel
-def _after_key(text: Flags, start: int, end: int, key: Flags) -> int:
-    """Where the value after the first such key starts; `end` if there is none."""
-    for at in range(start, end - len(key)):
-        if text[at] == _QUOTE and _same(text[at : at + len(key)], key):
-            at += len(key)
-            while at < end and (text[at] <= _SPACE or text[at] == _COLON):
-                at += 1
-            return at
-    return end
-
-
-@kernel
-def _same(one: Flags, other: Flags) -> bool:
-    if len(one) != len(other):
-        return False
-    differing = 0
-    for at in range(len(one)):
-        differing |= one[at] ^ other[at]
-    return differing == 0
+def _roles(head_end: HeadEnd) -> Ints:
+    """Every key that the parser reads. Of two with one hash, the later stands."""
+    paths = [head_end.name(field) for field in FIELDS]
+    kept = [*FIELDS, *iec.KEYS, *paths, *(step for path in paths for step in path.split("."))]
+    roles = [(key, scan.KEPT) for key in kept]
+    roles += [(key, scan.OWNER) for key in (*iec.OWNERS, "names")]
+    roles += [("mrid", scan.NAME), ("name", scan.NAME), ("value", scan.VALUE)]
+    for field, role in (("meter_id", scan.METER), ("kwh", scan.VALUE)):
+        name = head_end.name(field)
+        roles += [(key, role) for key in (field, name, name.rpartition(".")[2])]
+    keys = [np.frombuffer(key.encode(), np.uint8) for key, _ in roles]
+    return np.array([[scan.key_hash(key, 0, len(key)) for key in keys], [r for _, r in roles]])
