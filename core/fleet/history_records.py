@@ -17,7 +17,7 @@ from core.fleet.store import check_format
 from core.fleet.windowing import Records
 from core.meters.clock import SLOTS
 
-HISTORY_FORMAT = 2
+HISTORY_FORMAT = 3
 UNENCODED = -2
 """The code of a day that the current model has not seen yet."""
 EMPTY_DAY = {"kwh": np.nan, "estimated": 0, "called": False, "codes": UNENCODED}

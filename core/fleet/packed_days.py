@@ -13,11 +13,13 @@ from core.meters.clock import SLOTS
 Words = NDArray[np.int16]
 Marks = NDArray[np.uint32]
 
-EMPTY, WATT_HOURS, FLOATS = range(3)
-"""Nothing; 24 actual readings in whole Wh, as most meters send; every slot, and its estimates."""
+EMPTY, WATT_HOURS, FLOATS, MARKED = range(4)
+"""Nothing; 24 actual readings in whole Wh, as most meters send; every slot, and its estimates;
+24 hours in whole Wh or holes, and its estimates."""
 
 _FLOAT_WORDS = 2 * SLOTS
-_WORDS_OF_KIND = (0, HOURS, _FLOAT_WORDS + 2)
+_WORDS_OF_KIND = (0, HOURS, _FLOAT_WORDS + 2, HOURS + 2)
+_HOLE = np.iinfo(np.int16).min
 _MOST_WH = np.float32(np.iinfo(np.int16).max)
 _WH = np.float32(1000)
 
@@ -39,16 +41,20 @@ def pack_days(leads: Words, kwh: Floats, estimated: Marks) -> tuple[Words, Ints]
                 value = values[np.uint64(first + hour)]
                 near = np.rint(value * _WH)
                 wh = np.int32(near if abs(near) <= _MOST_WH else np.float32(0))
-                out[np.uint64(at + 1 + hour)] = wh
-                back = np.float32(np.float32(wh) / _WH)
-                inexact |= back.view(np.int32) ^ bits[np.uint64(first + hour)]
-                present |= value == value
-            is_plain = np.isnan(values[first + HOURS]) and estimated[home, day - home * days] == 0
-            kind = FLOATS if not is_plain or (inexact and present) else WATT_HOURS * present
-            out[at] = kind
-            if kind == FLOATS:
+                back, is_there = np.float32(np.float32(wh) / _WH), value == value
+                out[np.uint64(at + 1 + hour)] = wh if is_there else _HOLE
+                inexact |= (back.view(np.int32) ^ bits[np.uint64(first + hour)]) * is_there
+                present += is_there
+            if inexact or not np.isnan(values[first + HOURS]):
+                kind = FLOATS
                 _copy(floats, day * _FLOAT_WORDS, out, at + 1, _FLOAT_WORDS)
-                _copy(marks, 2 * day, out, at + 1 + _FLOAT_WORDS, 2)
+            elif estimated[home, day - home * days] or 0 < present < HOURS:
+                kind = MARKED
+            else:
+                kind = WATT_HOURS if present else EMPTY
+            out[at] = kind
+            if kind >= FLOATS:
+                _copy(marks, 2 * day, out, at + _WORDS_OF_KIND[kind] - 1, 2)
             at += 1 + _WORDS_OF_KIND[kind]
         bounds[home + 1] = at
     return out, bounds
@@ -67,27 +73,29 @@ def unpack_days(packed: Words, bounds: Ints, leads: Words, kwh: Floats, estimate
         _copy(packed, bounds[home], leads[home], 0, leads.shape[1])
         for day in range(home * days, (home + 1) * days):
             kind = packed[at] if at < end else -1
-            if not EMPTY <= kind <= FLOATS or at + 1 + _WORDS_OF_KIND[kind] > end:
+            if not EMPTY <= kind <= MARKED or at + 1 + _WORDS_OF_KIND[kind] > end:
                 return False
             first = day * SLOTS
             values[first + HOURS], estimated[home, day - home * days] = np.nan, 0
-            if kind == WATT_HOURS:
+            if kind in (WATT_HOURS, MARKED):
                 for hour in range(HOURS):
-                    wh = np.float32(packed[np.uint64(at + 1 + hour)])
-                    values[np.uint64(first + hour)] = wh / _WH
+                    wh = packed[np.uint64(at + 1 + hour)]
+                    value = np.float32(wh) / _WH
+                    values[np.uint64(first + hour)] = np.float32(np.nan) if wh == _HOLE else value
             elif kind == FLOATS:
                 _copy(packed, at + 1, floats, day * _FLOAT_WORDS, _FLOAT_WORDS)
-                _copy(packed, at + 1 + _FLOAT_WORDS, marks, 2 * day, 2)
             else:
                 for hour in range(HOURS):
                     values[np.uint64(first + hour)] = np.nan
+            if kind >= FLOATS:
+                _copy(packed, at + _WORDS_OF_KIND[kind] - 1, marks, 2 * day, 2)
             at += 1 + _WORDS_OF_KIND[kind]
         if at != end:
             return False
     return True
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _copy(source: Words, start: int, target: Words, at: int, count: int) -> None:
     for index in range(count):
         target[np.uint64(at + index)] = source[np.uint64(start + index)]

@@ -57,6 +57,13 @@ def test_every_whole_watt_hour_up_to_32_kwh_takes_two_bytes():
     assert_same(decode_histories([full], sizes), columns)
 
 
+def test_a_hole_or_an_estimate_costs_four_bytes():
+    columns = homes(3)
+    columns["kwh"][1, 0, 5], columns["estimated"][2, 0] = np.nan, 1 << 5
+    plain, holed, estimated = map(len, encode_histories(columns))
+    assert holed == estimated == plain + 4
+
+
 def test_homes_of_other_sizes_and_new_homes_load_together():
     longer, same = homes(1, RecordSizes(5, 2, 4), seed=1), homes(1)
     got = decode_histories([*encode_histories(longer), None, *encode_histories(same)], LAYOUT)
