@@ -29,11 +29,12 @@ from stream_app.messages.forecasts import encode_forecasts
 from stream_app.messages.forget import meter_to_forget
 from stream_app.messages.groups import encode_group_forecasts
 from stream_app.messages.member_sums import encode_sums
-from stream_app.messages.readings.parser import ReadingParser, encode_readings
+from stream_app.messages.readings.parser import ReadingParser
 from stream_app.messages.readings.rows import MAX_REJECTIONS_PER_MESSAGE, more_rejections
 from stream_app.messages.rejected import encode_rejection
 from stream_app.messages.spans import Spans
 from stream_app.worker.aggregates.partition_summary import PartitionSummary
+from stream_app.worker.forwarding import forwarded_records
 from stream_app.worker.group_owner import GroupOwner
 from stream_app.worker.outbox import Outbox
 
@@ -189,22 +190,15 @@ class Processor:
     def _forward(
         self, readings: Readings, owners: Ints, values: Spans, rejections: list[Rejection]
     ) -> None:
-        """Send readings on to their owners: a message as it is, if all of it goes to one."""
-        origins = readings.origin
         # What came in compressed may be too large for the broker when it goes out whole.
         split = values.sizes > self._config.forward_bytes
         split[[rejection.origin for rejection in rejections]] = True
-        split[origins[1:][(origins[1:] == origins[:-1]) & (owners[1:] != owners[:-1])]] = True
-        starts_message = np.diff(origins, prepend=-1) != 0
-        elsewhere, in_split = owners != self.partition, split[origins]
-        singly = iter(
-            encode_readings(readings.take(elsewhere & in_split), self.engine.settings.timezone)
-        )
-        rows = np.flatnonzero(elsewhere & (in_split | starts_message))
-        columns = rows, owners[rows], origins[rows], in_split[rows]
-        for row, owner, origin, is_split in zip(*(c.tolist() for c in columns), strict=True):
-            value = next(singly) if is_split else values[origin] or b""
-            self.outbox.add(self._topics.readings, owner, readings.meters[row].encode(), value)
+        elsewhere, timezone = owners != self.partition, self.engine.settings.timezone
+        for owner, keys, sent in forwarded_records(
+            readings, owners, elsewhere, values, split, timezone
+        ):
+            self.outbox.records[self._topics.readings, owner] += zip(keys, sent, strict=True)
+            self.outbox.size += sum(map(len, sent))
         self.outbox.forwarded += int(elsewhere.sum())
 
     def _reject(self, rejection: Rejection, records: RecordColumns) -> None:
