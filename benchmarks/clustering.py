@@ -45,6 +45,11 @@ def speed(curves: Floats) -> None:
     def faster_pam(matrix: Floats) -> Floats:
         return curves[kmedoids.fasterpam(matrix, CLUSTERS, random_state=0).medoids]
 
+    def with_peer(window: int | None = None) -> Floats:
+        matrix = peer.distance_matrix_fast(curves.astype(np.float64), window=window)
+        # dtaidistance returns a root, and WC is a sum of squares.
+        return faster_pam(np.square(matrix, dtype=np.float32))
+
     k_medoids(curves[: FEW_CURVES + 1], CLUSTERS)  # Loads the compiled kernels.
     runs = [timed(lambda s=seed: k_medoids(curves, CLUSTERS, s)) for seed in range(SEEDS)]  # type: ignore[misc]
     # Our worst seed stands for us, in time and in WC.
@@ -55,12 +60,8 @@ def speed(curves: Floats) -> None:
     )
     results = {
         f"Shapecast, worst of {SEEDS} seeds": ours,
-        # dtaidistance returns a root, and WC is a sum of squares.
-        "dtaidistance matrix + FasterPAM": timed(
-            lambda: faster_pam(
-                np.square(peer.distance_matrix_fast(curves.astype(np.float64)), dtype=np.float32)
-            )
-        ),
+        "dtaidistance matrix + FasterPAM": timed(with_peer),
+        "dtaidistance matrix, window=3, + FasterPAM": timed(lambda: with_peer(3)),
         "Our matrix + FasterPAM": timed(lambda: faster_pam(dtw_matrix(curves, curves))),
     }
     print(f"{len(curves):,} curves of {curves.shape[1]} hours, K = {CLUSTERS}; WC by our distance")

@@ -1,55 +1,49 @@
-"""CPU time of parsing a reading and of assembling it into hours, beside bare orjson.
+"""CPU time of parsing a reading and of taking it into its home's day, beside bare orjson.
 
     python -m benchmarks.parse
 
-The readings are simulated, one a message, interval by interval across the fleet.
+The readings are the stream benchmark's, interval by interval across the fleet.
 """
 
 import math
 import time
+from itertools import islice
 
 import numpy as np
 import orjson
 
-from core.fleet.intervals.assembly import assemble_hours
+from benchmarks.stream.fleets import FLEETS
+from benchmarks.stream.traffic import batches
+from core.fleet.intake import take_in
+from core.fleet.intervals.assembly import Intervals
+from core.fleet.open_days import OpenDays
 from core.fleet.store import MemoryStore
-from core.meters.readings import EXPORT, IMPORT, REGISTER, Readings
-from stream_app.messages.readings.parser import ReadingParser, encode_readings
+from stream_app.messages.readings.parser import ReadingParser
+from stream_app.messages.spans import Spans
 
-METERS = [f"M{number:07}" for number in range(2000)]
-MIDNIGHT = 1_735_689_600
-KINDS = {
-    "hourly": (60, [0]),
-    "half-hourly": (30, [0]),
-    "import and export": (30, [IMPORT, EXPORT]),
-    "hourly register": (60, [REGISTER]),
-}
+HOMES = 6000
 
 
 def main() -> None:
-    print(f"{'microseconds a reading':24} {'orjson':>8} {'parse':>8} {'assemble':>9}")
-    random, zones = np.random.default_rng(0), ["UTC"] * len(METERS)
-    ReadingParser().parse(encode_readings(Readings.of(METERS, MIDNIGHT, 1)), math.inf)  # Compiles.
-    for kind, (minutes, channels) in KINDS.items():
-        parser, store, seconds = ReadingParser(), MemoryStore(), np.zeros(3)
-        blocks = [(step, flags) for step in range(72) for flags in channels]
-        for step, flags in blocks:
-            kwh = random.random(len(METERS)).round(3) + (step + 1) * (flags == REGISTER)
-            start = MIDNIGHT + step * minutes * 60
-            messages = encode_readings(
-                Readings.of(METERS, start, kwh, minutes=minutes, flags=flags)
-            )
-            marks = [time.process_time()]
-            for message in messages:
+    print(f"{'microseconds a reading':28} {'orjson':>8} {'parse':>8} {'take in':>8} {'store':>8}")
+    for fleet in [each for each in FLEETS.values() if each.partitioner == "murmur2"]:
+        parser, store = ReadingParser(), MemoryStore()
+        table = OpenDays(store)
+        intervals, seconds, count = Intervals(table, store, 56), np.zeros(4), 0
+        for step, batch in enumerate(islice(batches(fleet, HOMES), 2 * fleet.steps)):
+            spans, marks = Spans.of(batch.values), [time.process_time()]
+            for message in batch.values:
                 orjson.loads(message)
             marks.append(time.process_time())
-            readings, _ = parser.parse(messages, math.inf)
+            readings, _ = parser.parse(spans, math.inf)
             marks.append(time.process_time())
-            if kind != "hourly":
-                assemble_hours(readings, zones, store, 56)
-            seconds += np.diff([*marks, time.process_time()])
-        bare, parse, assemble = seconds * 1e6 / len(blocks) / len(METERS)
-        print(f"{kind:24} {bare:8.2f} {parse:8.2f} {assemble:9.2f}")
+            take_in(readings, table, intervals, "UTC")
+            marks.append(time.process_time())
+            intervals.flush()
+            if step >= fleet.steps:  # The first day compiles, and meets the meters.
+                seconds += np.diff([*marks, time.process_time()])
+                count += len(readings)
+        print(f"{fleet.title:28}", *(f"{each * 1e6 / count:8.2f}" for each in seconds))
 
 
 if __name__ == "__main__":

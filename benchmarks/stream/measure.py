@@ -52,6 +52,11 @@ class Contender:
         """Of all its threads, user and system."""
         return float(sum(self._process.cpu_times()[:4]))
 
+    def is_idle(self) -> bool:
+        before = self.cpu_seconds()
+        time.sleep(0.2)
+        return self.cpu_seconds() - before < 0.03
+
     def peak_bytes(self) -> int:
         """The most that was ever resident, as Linux counts it."""
         status = Path(f"/proc/{self._process.pid}/status").read_text()

@@ -3,12 +3,14 @@
 import shutil
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 from benchmarks.stream import load
+from benchmarks.stream.fleets import REALISTIC
 from benchmarks.stream.installation import Bench, Site
 from benchmarks.stream.measure import Contender, spread, table
 from benchmarks.stream.rivals import python_peer
@@ -20,7 +22,8 @@ Cost = tuple[float, float]
 
 def restore(bench: Bench, homes: int) -> str:
     """Start-up is each one's time to be ready on an empty changelog, and is taken off."""
-    empty, full = Site(bench, 0), Site(bench, homes)
+    bench = replace(bench, groups=0)
+    empty, full = Site(bench, REALISTIC, 0), Site(bench, REALISTIC, homes)
     rows, medians = [], []
     # Faust goes first, while the changelog holds nothing but what was seeded.
     for title, start in (("Faust's own recovery", _faust), ("Shapecast", _shapecast)):
@@ -51,7 +54,7 @@ def _faust(site: Site) -> Cost:
     folder = Path(tempfile.mkdtemp(prefix="faust-", dir=site.folder))
     group = folder.name.replace("_", "-")
     load.create_topic(site.kafka.broker, f"{group}.readings")
-    job = [site.kafka.broker, group, site.topics.changelog, str(folder), "1"]
+    job = [site.kafka.broker, group, site.topics.changelog, str(folder)]
     started = time.perf_counter()
     with Contender(
         ChildProcess([*python_peer("faust_recovery"), *job], folder / "faust.log")

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 
 from benchmarks.stream import load
+from benchmarks.stream.fleets import Fleet
 from benchmarks.stream.measure import Contender, Round, Runner
+from benchmarks.stream.traffic import batches
 from stream_app.local.broker_install import KAFKA_VERSION, LOGGER_ARTIFACT, find_java, resolve_jars
 from stream_app.local.child_process import ChildProcess
 
@@ -35,31 +37,32 @@ def _java_peer() -> list[str]:
 class Peer:
     title: str
     command: Callable[[], list[str]]
-    hours: int
-    """Of the fleet's readings in a round: at 10,000 homes, some seconds' work."""
+    steps: int
+    """The intervals in a round: at 10,000 homes, some seconds' work."""
 
 
 PEERS = {
     "faust": Peer("Plain Faust agent", partial(python_peer, "plain_faust"), 2),
     "quix": Peer("Quix Streams", partial(python_peer, "quix"), 24),
-    "kafka-streams": Peer("Kafka Streams (Java)", _java_peer, 120),
+    "kafka-streams": Peer("Kafka Streams (Java)", _java_peer, 96),
     "ceiling": Peer("Bare aiokafka, parsing only", partial(python_peer, "ceiling"), 96),
 }
 
 
 @contextmanager
-def running_peer(name: str, broker: str, folder: Path, homes: int) -> Iterator[Runner]:
+def running_peer(
+    name: str, broker: str, folder: Path, fleet: Fleet, homes: int
+) -> Iterator[Runner]:
     """A peer's time ends at its last reading, without waiting for its last checkpoint."""
-    peer, topic = PEERS[name], f"{name}.readings"
-    readings = peer.hours * homes
+    peer, group = PEERS[name], f"{name}-{fleet.minutes}"
+    topic = f"{group}.readings"
     load.create_topic(broker, topic)
-    gate, hours = load.Gate(broker, topic), load.hourly_messages(homes)
-    job = [broker, name, topic, str(folder / name), str(readings)]
-    totals = count(readings, readings)
+    gate, steps = load.Gate(broker, topic, fleet.partitioner), batches(fleet, homes)
+    job = [broker, group, topic, str(folder / group)]
 
     def run() -> Round:
-        gate.fill(islice(hours, peer.hours))
-        done = partial(contender.said, f"handled {next(totals)}")
+        readings = gate.fill(islice(steps, peer.steps))
+        done = partial(contender.said, f"handled {gate.messages}")
         return contender.time_backlog(gate, readings, done)
 
     with Contender(ChildProcess([*peer.command(), *job], folder / f"{name}.log")) as contender:

@@ -1,35 +1,63 @@
 import time
-from datetime import timedelta
 from itertools import islice
 
 import numpy as np
+import pytest
 
-from benchmarks.stream import load, seeding
+from benchmarks.stream import fleets, seeding, traffic
 from core.fleet.engine import Engine
 from core.fleet.store import MemoryStore
 from stream_app.kafka.partitioning import partitions_of
-from stream_app.local.simulator import meter_ids, simulate
 from stream_app.messages.readings.parser import ReadingParser
+from tests.core.fleet.homes import small_model
+
+DISTINCT = 40
 
 
-def test_a_seeded_home_forecasts_as_one_that_was_sent_every_reading():
-    homes, model = 5, seeding.train_model(homes=5)
-    stores = [MemoryStore() for _ in range(load.PARTITIONS)]
-    for partition, records in seeding.seeded_state(homes, model):
-        stores[partition].records |= records
-    sent = Engine(model=model)
-    first_day = load.FIRST_DAY - timedelta(seeding.HISTORY_DAYS)
-    for batch in simulate(homes, seeding.HISTORY_DAYS + 1, first_day=first_day):
-        list(sent.ingest(batch))
+@pytest.fixture(autouse=True)
+def few_homes(monkeypatch):
+    monkeypatch.setattr(fleets, "DISTINCT_HOMES", DISTINCT)
 
-    hourly = [value for _, values in islice(load.hourly_messages(homes), 24) for value in values]
-    readings, refusals = ReadingParser("UTC").parse(hourly, time.time())
-    assert not refusals
-    meters = meter_ids(homes)
-    for meter, partition in zip(meters, partitions_of(meters, load.PARTITIONS), strict=True):
-        seeded = Engine(model=model, store=stores[partition])
-        list(seeded.ingest(readings.take(np.array(readings.meters) == meter)))
-        (ours,), (theirs,) = seeded.forecasts([meter]), sent.forecasts([meter])
-        assert (ours.day, ours.method, ours.warnings) == (theirs.day, theirs.method, 0)
-        np.testing.assert_allclose(ours.kwh, theirs.kwh, rtol=1e-5)
-        np.testing.assert_array_equal(seeded.history(meter).codes, sent.history(meter).codes)
+
+def sent(fleet, homes, steps):
+    for batch in islice(traffic.batches(fleet, homes), steps):
+        readings, refusals = ReadingParser().parse(batch.values, time.time())
+        assert (len(readings), refusals) == (batch.readings, [])
+        yield readings
+
+
+def test_a_seeded_copy_forecasts_as_a_home_that_was_sent_every_reading():
+    model, fleet, store = small_model(), fleets.REALISTIC, MemoryStore()
+    firsts, copies = (each.tolist() for each in fleets.fleet_ids(2 * DISTINCT))
+    for partition, records in seeding.seeded_state(fleet, 2 * DISTINCT, model):
+        store.records |= {} if partition else records
+    seeded, whole = Engine(model=model, store=store), Engine(model=model)
+    copy_of = dict(zip(firsts, copies, strict=True))
+    for readings in seeding.past_readings(fleet):
+        readings.meters[:] = map(copy_of.get, readings.meters)
+        list(whole.ingest(readings))
+    for readings in sent(fleet, 2 * DISTINCT, fleet.steps + 12):
+        owned = readings.take(partitions_of(readings.meters, fleets.PARTITIONS) == 0)
+        for engine in (seeded, whole):
+            assert not any(step.refusals for step in list(engine.ingest(owned)))
+
+    meters = sorted(set(seeded.meters()) & set(copies))
+    (ours,), (theirs,) = seeded.forecasts(meters), whole.forecasts(meters)
+    assert (ours.day, ours.method) == (fleets.FIRST_DAY + 1, theirs.method)
+    np.testing.assert_allclose(ours.kwh, theirs.kwh, rtol=1e-5)
+    for meter in meters:
+        np.testing.assert_array_equal(seeded.history(meter).kwh, whole.history(meter).kwh)
+
+
+@pytest.mark.parametrize("name", ["iec", "days"])
+def test_every_form_of_message_carries_the_same_energy(name):
+    def first_day(fleet):
+        engine = Engine()
+        for readings in sent(fleet, DISTINCT, 3 * fleet.steps):
+            list(engine.ingest(readings))
+        histories = map(engine.history, sorted(engine.meters()))
+        return np.array([each.kwh[fleets.FIRST_DAY - each.first_day, :24] for each in histories])
+
+    # The fleets differ only in which readings are corrected.
+    plain, other = first_day(fleets.REALISTIC), first_day(fleets.FLEETS[name])
+    assert np.abs(plain - other).max() <= 4 * traffic.CORRECTION_WH / 1000

@@ -4,7 +4,9 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.time.LocalDate;
+import java.util.Arrays;
 import java.util.Properties;
+import java.util.concurrent.atomic.AtomicLong;
 import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KafkaStreams;
 import org.apache.kafka.streams.StreamsBuilder;
@@ -14,11 +16,9 @@ import org.apache.kafka.streams.kstream.Materialized;
 /** Kafka Streams on one thread, keeping days in its cached, changelogged RocksDB store. */
 public final class KeepDays {
     private static final ObjectMapper JSON = new ObjectMapper();
-    private static long reportEvery;
-    private static long handled;
+    private static final AtomicLong HANDLED = new AtomicLong();
 
-    public static void main(String[] job) {
-        reportEvery = Long.parseLong(job[4]);
+    public static void main(String[] job) throws InterruptedException {
         Properties settings = new Properties();
         settings.put("bootstrap.servers", job[0]);
         settings.put("application.id", job[1]);
@@ -36,9 +36,14 @@ public final class KeepDays {
                 (meter, reading, day) -> addReading(day, reading),
                 Materialized.with(Serdes.String(), Serdes.ByteArray()));
         new KafkaStreams(builder.build(), settings).start();
+        for (long seen = 0, said = 0; ; seen = HANDLED.get(), Thread.sleep(10)) {
+            if (seen == HANDLED.get() && seen != said) {
+                System.out.println("handled " + (said = seen));
+            }
+        }
     }
 
-    /** A day is its number and then 24 floats. */
+    /** A day is its number and then a float for each interval: export's follow the others. */
     private static byte[] addReading(byte[] stored, byte[] message) {
         JsonNode reading;
         try {
@@ -49,18 +54,18 @@ public final class KeepDays {
         String stamp = reading.get("timestamp").asText();
         int date = (int) LocalDate.of(digits(stamp, 0, 4), digits(stamp, 5, 7), digits(stamp, 8, 10))
             .toEpochDay();
-        ByteBuffer day = ByteBuffer.wrap(stored.clone());
-        if (stored.length == 0 || day.getInt(0) != date) {
-            day = ByteBuffer.allocate(4 + 4 * 24).putInt(date);
-            while (day.hasRemaining()) {
-                day.putFloat(Float.NaN);
-            }
+        HANDLED.lazySet(HANDLED.get() + 1);
+        int held = stored.length == 0 ? -1 : ByteBuffer.wrap(stored).getInt();
+        if (date < held) {
+            return stored;
         }
-        day.putFloat(4 + 4 * digits(stamp, 11, 13), reading.get("kwh").floatValue());
-        if (++handled % reportEvery == 0) {
-            System.out.println("handled " + handled);
-        }
-        return day.array();
+        int minutes = reading.path("interval_minutes").asInt(60);
+        int channel = reading.path("direction").asText().equals("export") ? 1 : 0;
+        int kept = date == held ? stored.length : 4;
+        byte[] day = Arrays.copyOf(stored, Math.max(kept, 4 + 4 * (channel + 1) * 1440 / minutes));
+        Arrays.fill(day, kept, day.length, (byte) 0xFF); // NaN.
+        int slot = (1440 * channel + 60 * digits(stamp, 11, 13) + digits(stamp, 14, 16)) / minutes;
+        return ByteBuffer.wrap(day).putInt(date).putFloat(4 + 4 * slot, reading.get("kwh").floatValue()).array();
     }
 
     private static int digits(String text, int from, int to) {

@@ -7,7 +7,7 @@ from typing import Any
 import aiokafka
 import faust
 
-from benchmarks.stream.load import PARTITIONS
+from benchmarks.stream.fleets import PARTITIONS
 from benchmarks.stream.peers import Job, add_reading
 
 
