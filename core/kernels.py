@@ -35,7 +35,8 @@ def kernel(function: Any = None, /, **options: str | bool) -> Any:
     """`numba.njit`, cached and free of the GIL. Takes its other options."""
     if function is None:
         return partial(kernel, **options)
-    return function if config.DISABLE_JIT else _Kernel(function, options)
+    is_disabled = config.DISABLE_JIT  # type: ignore[attr-defined]
+    return function if is_disabled else _Kernel(function, options)
 
 
 class _Kernel(CPUDispatcher):

@@ -20,6 +20,7 @@ from core.fleet.intervals.entries import (
     note_change,
     position_of,
     splice,
+    widen,
 )
 from core.fleet.intervals.hours import gather_reads, keep_sound_reads, net_hour, register_hour
 from core.fleet.intervals.packing import tidy
@@ -60,7 +61,7 @@ def apply_part(
     meter: Meter, entries: Records, part: Any, history_days: int, made: Records, written: Records
 ) -> int:
     """Returns the part's status."""
-    flags, minutes = np.int64(part.flags), np.int64(part.minutes)
+    flags, minutes = widen(part.flags), widen(part.minutes)
     series = (flags & (IMPORT | EXPORT | REGISTER)) >> FLAGS_SHIFT
     quality = GAP if np.isnan(part.kwh) else ESTIMATE if flags & ESTIMATED else ACTUAL
     kwh = 0.0 if quality == GAP else tidy(abs(part.kwh) if flags & EXPORT else part.kwh)
@@ -72,7 +73,7 @@ def apply_part(
     which = _occurrence(meter, entries, part, series, minutes, quality, kwh)
     if which < 0:
         return THIRD_VALUE
-    day, minute = np.int64(part.day[which]), part.second[which] // 60
+    day, minute = widen(part.day[which]), part.second[which] // 60
     if not is_listed(meter, day) and not _admit(meter, entries, day, history_days, written):
         return TOO_OLD
     if not (flags & EXPORT or meter.draws):
@@ -101,7 +102,7 @@ def _occurrence(
         return 0
     first = second = (-1, 0.0)
     for which in range(2):
-        day = np.int64(part.day[which])
+        day = widen(part.day[which])
         key = key_of(day, series, part.second[which] // 60, minutes)
         _, held, held_kwh = find(meter, entries, key)
         if held < (ESTIMATE if series & READ else GAP) or not is_listed(meter, day):
@@ -130,7 +131,7 @@ def _admit(meter: Meter, entries: Records, day: int, history_days: int, written:
     days[at] = day
     meter.listed += 1
     while days[0] < oldest:
-        page = key_of_day(np.int64(days[0])) >> PAGE_SHIFT
+        page = key_of_day(widen(days[0])) >> PAGE_SHIFT
         meter.listed -= 1
         for later in range(meter.listed):
             days[later] = days[later + 1]
@@ -149,7 +150,7 @@ def _admit(meter: Meter, entries: Records, day: int, history_days: int, written:
 def _withdraw_exports(meter: Meter, entries: Records, made: Records) -> None:
     """The meter turns out to draw energy too, so its export alone was not the net."""
     for index in range(24 * meter.listed):
-        day, hour = np.int64(meter.days[index // 24]), index % 24
+        day, hour = widen(meter.days[index // 24]), index % 24
         if net_hour(meter, entries, day, hour)[0] != GAP:
             _put_out(meter, made, day, hour, GAP, 0.0)
     meter.draws = 1

@@ -14,6 +14,7 @@ from core.fleet.intervals.entries import (
     lists_page,
     note_change,
     position_of,
+    widen,
 )
 from core.fleet.intervals.packing import (
     MOST_ENTRIES_A_BYTE,
@@ -103,7 +104,7 @@ def _unpack(
 ) -> None:
     meter.entries = meter.series = 0
     meter.first_changed, meter.last_changed, meter.draws = 1 << 62, -1, head.draws
-    at, end, newest = 0, len(packed), key_of_day(np.int64(head.newest))
+    at, end, newest = 0, len(packed), key_of_day(widen(head.newest))
     for index in range(len(pages)):
         page = pages[index]
         if page.page << PAGE_SHIFT > newest:
@@ -124,10 +125,10 @@ def _pack(
     written: Records,
 ) -> int:
     """The newest day goes in the head, and the others in their pages if they have changed."""
-    day = np.int64(meter.days[meter.listed - 1])
+    day = widen(meter.days[meter.listed - 1])
     newest = key_of_day(day)
     if head.length and day != head.newest:
-        note_change(meter, key_of_day(np.int64(head.newest)))
+        note_change(meter, key_of_day(widen(head.newest)))
     newest_at = position_of(meter, entries, newest)
     in_head = (
         meter.first_changed >> DAY_SHIFT == meter.last_changed >> DAY_SHIFT == newest >> DAY_SHIFT

@@ -52,6 +52,8 @@ METER = np.dtype(
 )
 Meter = Any
 """One METER record."""
+widen: Any = np.int64
+"""In a kernel, `int` leaves a narrow or unsigned integer as it is."""
 
 _DAY_BITS = 24
 _EPOCH = 1 << _DAY_BITS - 1
@@ -127,6 +129,6 @@ def is_listed(meter: Meter, day: int) -> bool:
 def lists_page(meter: Meter, page: int, among: int) -> bool:
     """Whether any of the meter's first `among` days is in that page."""
     at = 0
-    while at < among and key_of_day(np.int64(meter.days[at])) >> PAGE_SHIFT != page:
+    while at < among and key_of_day(widen(meter.days[at])) >> PAGE_SHIFT != page:
         at += 1
     return at < among

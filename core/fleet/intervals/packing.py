@@ -21,6 +21,7 @@ from core.fleet.intervals.entries import (
     SERIES_SHIFT,
     Meter,
     minute_of,
+    widen,
 )
 from core.fleet.windowing import Records
 from core.kernels import kernel
@@ -85,7 +86,7 @@ def unpack_entries(
             entry = entries[meter.entries + index]
             entry.key = key + (index * step << MINUTE_SHIFT)
             while held < (width if scale < _UNSCALED else 64):
-                bits, held, at = bits | np.int64(data[at]) << held, held + 8, at + 1
+                bits, held, at = bits | widen(data[at]) << held, held + 8, at + 1
             if scale < _UNSCALED:
                 whole = whole * is_read + least + (bits & (1 << width) - 1)
                 entry.kwh, bits, held = whole / _SCALES[scale], bits >> width, held - width
@@ -101,7 +102,7 @@ def pack_day_list(meter: Meter, out: Flags, at: int) -> int:
     for end in range(1, meter.listed + 1):
         if end == meter.listed or meter.days[end] != meter.days[end - 1] + DAY:
             at = _put(out, _put(out, at, meter.days[first] - day), end - first)
-            first, day = end, np.int64(meter.days[first])
+            first, day = end, widen(meter.days[first])
     return at
 
 
@@ -183,7 +184,7 @@ def _put(out: Flags, at: int, number: int) -> int:
 def _get(data: Flags, at: int, end: int) -> tuple[int, int]:
     bits = 0
     for place in range(min(end - at, 9)):
-        byte = np.int64(data[at + place])
+        byte = widen(data[at + place])
         bits |= (byte & 0x7F) << 7 * place
         if byte < 0x80:
             return bits >> 1 ^ -(bits & 1), at + place + 1
