@@ -3,9 +3,8 @@
 import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats, Ints
-from core.forecast.blend import experts
 from core.forecast.blend.experts import EXPERTS, PRIOR, SATURDAY, TINY_KWH, Habits
-from core.forecast.blend.hourly_inputs import EXPERT_FORECASTS, SECOND_LAST, THIRD_LAST
+from core.forecast.blend.inputs import AVERAGED, DAILY_INPUTS, HOURLY_INPUTS, LAST_HOURS
 from core.kernels import kernel
 from core.simd.hour_lanes import (
     hour_before,
@@ -16,17 +15,9 @@ from core.simd.hour_lanes import (
 )
 from core.simd.lanes import subtract
 
-_AVERAGED = (
-    EXPERT_FORECASTS + experts.FAST,
-    EXPERT_FORECASTS + experts.SLOW,
-    EXPERT_FORECASTS + experts.LIKE_DAYS,
-    EXPERT_FORECASTS + experts.SAME_WEEKDAY,
-    SECOND_LAST,
-    THIRD_LAST,
-)
-_LAST_HOURS = (1, 3, 6, 12, 24)
-_SCALARS = 17
-DAILY = 7 + EXPERTS + len(_AVERAGED) + len(_LAST_HOURS) + _SCALARS
+DAILY = len(DAILY_INPUTS)
+_AVERAGED = tuple(map(HOURLY_INPUTS.index, AVERAGED))
+_LAST_DAY = HOURLY_INPUTS.index("expert.last_day")
 
 
 @kernel(error_model="numpy")
@@ -43,7 +34,7 @@ def fill_daily(
     chances: Floats,
     out: Floats,
 ) -> None:
-    """Each input is scaled to vary by about 1."""
+    """In the order of DAILY_INPUTS, each scaled to vary by about 1."""
     count, unit = len(usable), habits.unit
     yesterday, day_before, evening = _activity(days, usable)
     scalars = (
@@ -72,10 +63,10 @@ def fill_daily(
     for place, vector in enumerate(_AVERAGED):
         out[at + place] = mean(read_vector(hourly, vector))
     at += len(_AVERAGED)
-    last_day = read_vector(hourly, EXPERT_FORECASTS + experts.LAST_DAY)
-    for place, hours in enumerate(_LAST_HOURS):
+    last_day = read_vector(hourly, _LAST_DAY)
+    for place, hours in enumerate(LAST_HOURS):
         out[at + place] = late_mean(last_day, hours)
-    at += len(_LAST_HOURS)
+    at += len(LAST_HOURS)
     for place, value in enumerate(scalars):
         out[at + place] = value
 

@@ -1,8 +1,7 @@
 """What the blend's network is told about a home and the day to come.
 
 Curves are differences from the home's base profile, in units of that profile's usual error, so
-one network serves homes of any size. Stored networks were fitted to exactly these inputs: a
-change to what this module or its helpers compute needs a new model format.
+one network serves homes of any size. `inputs` names them.
 """
 
 from typing import NamedTuple

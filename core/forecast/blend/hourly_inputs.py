@@ -4,8 +4,9 @@ import numpy as np
 
 from core.arrays import HOURS, Doubles, Floats, Ints
 from core.forecast.blend import analogues, experts
-from core.forecast.blend.analogues import SUMMARIES, VIEWS, weight_below
+from core.forecast.blend.analogues import weight_below
 from core.forecast.blend.experts import EXPERTS
+from core.forecast.blend.inputs import HOURLY_INPUTS, OUTPUT_NAMES, WITH_NEIGHBOURS
 from core.forecast.interface import QUANTILE_LEVELS
 from core.kernels import kernel
 from core.simd.hour_lanes import (
@@ -20,27 +21,20 @@ from core.simd.hour_lanes import (
 )
 from core.simd.lanes import LANES, add, multiply_add, subtract, write_vector
 
-OUTPUTS = 4
-"""The mean, then the three quantiles."""
+OUTPUTS, HOURLY = len(OUTPUT_NAMES), len(HOURLY_INPUTS)
 
 # The hourly inputs start with a rough forecast of each output, then how far a correction of 1
 # moves it. A low quantile on a steady standing load needs far finer steps than an evening's peak.
 ROUGH, REACH = slice(0, OUTPUTS), slice(OUTPUTS, 2 * OUTPUTS)
-EXPERT_FORECASTS = 2 * OUTPUTS
-_WEIGHTED_EXPERTS = EXPERT_FORECASTS + experts.MIX
-ANALOGUES = _WEIGHTED_EXPERTS + EXPERTS
-_OTHERS = ANALOGUES + VIEWS * SUMMARIES
-_DEVIATION, _PROFILE, SECOND_LAST, THIRD_LAST, _WEEK_AGO = range(_OTHERS, _OTHERS + 5)
-_MARKOV, _LAST_HOUR, _IN_SAMPLE = range(_OTHERS + 5, _OTHERS + 8)
-_BESIDE = _IN_SAMPLE + len(QUANTILE_LEVELS)
-_WITH_NEIGHBOURS = (
-    _DEVIATION,
-    EXPERT_FORECASTS + experts.FASTEST,
-    EXPERT_FORECASTS + experts.LIKE_DAYS,
-    EXPERT_FORECASTS + experts.SAME_WEEKDAY,
-    ANALOGUES + analogues.MEDIAN,
-)
-HOURLY = _BESIDE + 2 * len(_WITH_NEIGHBOURS) + 4
+_at = HOURLY_INPUTS.index
+ANALOGUES = _at("analogues.similar.mean")
+_EXPERTS, _WEIGHTED_EXPERTS = _at("expert.last_day"), _at("weighted_expert.last_day")
+_DEVIATION, _PROFILE, _WEEK_AGO = _at("deviation"), _at("profile"), _at("week_ago")
+_SECOND_LAST, _THIRD_LAST = _at("second_last_day"), _at("third_last_day")
+_MARKOV, _LAST_HOUR, _IN_SAMPLE = _at("markov"), _at("last_hour"), _at("in_sample.q10")
+"""The inputs before `in_sample` are computed in kWh, and then divided by the home's unit."""
+_BESIDE, _PROFILE_STEPS = _at("hour_before.deviation"), _at("profile_step.-1")
+_WITH_NEIGHBOURS = tuple(map(_at, WITH_NEIGHBOURS))
 
 _FADING = hourly_constant(0.6 ** np.arange(HOURS))
 
@@ -90,13 +84,13 @@ def fill_hourly(
     write_vector(out, 2, median)
     write_vector(out, 3, add(high, scale(deviation, 0.1 + 1.3 / count)))
     for expert in range(experts.MIX):
-        write_vector(out, EXPERT_FORECASTS + expert, read_vector(work, expert))
+        write_vector(out, _EXPERTS + expert, read_vector(work, expert))
     for expert in range(EXPERTS):
         write_vector(out, _WEIGHTED_EXPERTS + expert, scale(read_vector(work, expert), mix[expert]))
     write_vector(out, _DEVIATION, deviation)
     write_vector(out, _PROFILE, subtract(base, broadcast(mean(base))))
-    write_vector(out, SECOND_LAST, subtract(read_vector(days, usable[max(count - 2, 0)]), base))
-    write_vector(out, THIRD_LAST, subtract(read_vector(days, usable[max(count - 3, 0)]), base))
+    write_vector(out, _SECOND_LAST, subtract(read_vector(days, usable[max(count - 2, 0)]), base))
+    write_vector(out, _THIRD_LAST, subtract(read_vector(days, usable[max(count - 3, 0)]), base))
     week_ago = newest - -lead % 7
     if not np.isnan(days[week_ago * LANES]):
         write_vector(out, _WEEK_AGO, subtract(read_vector(days, week_ago), base))
@@ -122,7 +116,7 @@ def fill_hourly(
         write_vector(out, _BESIDE + 2 * place, hour_before(read_vector(out, vector)))
         write_vector(out, _BESIDE + 2 * place + 1, hour_after(read_vector(out, vector)))
     earlier = later = profile = read_vector(out, _PROFILE)
-    for vector in (HOURLY - 4, HOURLY - 2):
+    for vector in (_PROFILE_STEPS, _PROFILE_STEPS + 2):
         earlier, later = hour_before(earlier), hour_after(later)
         write_vector(out, vector, subtract(earlier, profile))
         write_vector(out, vector + 1, subtract(later, profile))
