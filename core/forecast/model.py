@@ -14,7 +14,7 @@ from core.forecast.interface import MEMORY_DAYS
 from core.shapes.codebook import Codebook
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """Prototypes and fleet-wide weights. It names no meter."""
 
@@ -24,6 +24,10 @@ class Model:
     network: Network
     trained_days: int
     """The longest history that the network was shown."""
+
+    def __repr__(self) -> str:
+        periods, clusters, _ = self.codebook.prototypes.shape
+        return f"Model({self.model_id}, {periods} periods of {clusters} prototypes)"
 
     @cached_property
     def model_id(self) -> str:

@@ -15,7 +15,7 @@ from stream_app.cli.main import COMMANDS, shapecast
 from stream_app.cli.options.settings import settings_of
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 TABLE_HEAD = "| Setting | Default | Meaning | Commands |\n| --- | --- | --- | --- |\n"
 
 
@@ -53,6 +53,21 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.+)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_that_a_page_names_exist(page):
+    paths = re.findall(r"\b(?:core|stream_app|tests|benchmarks)/[\w/]+(?:\.\w+)?", page.read_text())
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_architecture_page_names_every_package():
+    tree = (ROOT / "docs" / "architecture.md").read_text().partition("## The tree")[2]
+    rows = tree.partition("\n## ")[0].splitlines()
+    for init in (*ROOT.glob("core/*/**/__init__.py"), *ROOT.glob("stream_app/*/**/__init__.py")):
+        top, package, *inner = init.parent.relative_to(ROOT).parts
+        [row] = (row for row in rows if row.startswith("|") and f"`{top}/{package}`" in row)
+        assert all(f"`{name}`" in row for name in inner), init
 
 
 @pytest.mark.parametrize("name", ["python.md", "pld.md", "study.md"])
