@@ -69,6 +69,18 @@ vars(sys.modules[DefaultRecordBatchBuilder.__module__]).update(
 _CODEC_NUMBERS = {"none": 0, "gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
 
 
+class _Consumer(AIOKafkaConsumer):
+    async def stop(self) -> None:
+        """A fetch that is backing off passes its cancellation on, and would end our own task."""
+        fetcher = self._fetcher
+        if fetcher and not self._closed:
+            tasks = [fetcher._fetch_task, *fetcher._pending_tasks]
+            fetcher._pending_tasks.clear()
+            for task in tasks:
+                task.cancel()
+        await super().stop()
+
+
 def new_client(kafka: Kafka) -> FailoverClient:
     return FailoverClient.adopt(AIOKafkaClient(**kafka.client_options), kafka.security)
 
@@ -82,7 +94,7 @@ def new_consumer(kafka: Kafka, **options: Any) -> AIOKafkaConsumer:
         # One long poll on idle partitions holds up the next fetch of a busy one.
         "fetch_max_wait_ms": 100,
     }
-    consumer = AIOKafkaConsumer(**kafka.client_options, **(defaults | options))
+    consumer = _Consumer(**kafka.client_options, **(defaults | options))
     FailoverClient.adopt(consumer._client, kafka.security)
     return consumer
 
@@ -191,6 +203,12 @@ async def read_through(
     while behind := {each for each in behind if await consumer.position(each) < ends[each]}:
         for block in await fetch(consumer, behind, timeout=0.5):
             yield block
+
+
+def failure_of(producer: AIOKafkaProducer) -> BaseException | None:
+    """What has ended a producer's transaction, if anything has."""
+    outcome: asyncio.Future[None] | None = producer._txn_manager.wait_for_transaction_end()
+    return outcome.exception() if outcome and outcome.done() else None
 
 
 async def abandon(producer: AIOKafkaProducer) -> None:

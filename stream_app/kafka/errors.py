@@ -42,7 +42,5 @@ def explain(error: BaseException) -> str:
 def kafka_errors(doing: str) -> Iterator[None]:
     try:
         yield
-    except (ConnectionError, TimeoutError, errors.KafkaError) as error:
-        if isinstance(error, BrokenPipeError):
-            raise
+    except (TimeoutError, errors.KafkaError) as error:
         raise OperationError(f"cannot {doing}: {explain(error)}") from None

@@ -72,10 +72,7 @@ class FailoverClient(AIOKafkaClient):
         return adopted
 
     async def bootstrap(self) -> None:
-        try:
-            self.cluster.update_metadata(await self._ask_bootstrap_servers(MetadataRequest([])))
-        except UNREACHABLE as error:
-            raise errors.KafkaConnectionError(f"no broker answers ({error!r})") from None
+        self.cluster.update_metadata(await self._ask_bootstrap_servers(MetadataRequest([])))
         if self._sync_task is None:  # type: ignore[has-type]
             self._sync_task = asyncio.create_task(self._md_synchronizer())
             self._watchdog = asyncio.create_task(self._watch())
@@ -175,7 +172,10 @@ class FailoverClient(AIOKafkaClient):
             finally:
                 _abort(connection, CloseReason.SHUTDOWN)
 
-        return await first_success(partial(ask, host, port) for host, port, _ in self.hosts)
+        try:
+            return await first_success(partial(ask, host, port) for host, port, _ in self.hosts)
+        except OSError as error:
+            raise errors.KafkaConnectionError(f"no broker answers ({error!r})") from None
 
     async def _watch(self) -> None:
         """While a request goes unanswered, keep asking who is still in the cluster."""

@@ -11,7 +11,7 @@ from stream_app.kafka.aiokafka_internals import client_of, high_watermarks, new_
 from stream_app.kafka.client import STALL_SECONDS
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.errors import FORBIDDEN, kafka_errors
-from stream_app.kafka.topics import describe_visible
+from stream_app.kafka.topics import describe_existing
 
 
 async def group_offsets(
@@ -41,7 +41,7 @@ async def group_offsets(
 async def progress_of(consumer: AIOKafkaConsumer, kafka: Kafka) -> dict[int, tuple[int, int]]:
     """For each partition of the readings: the workers' committed offset, and the end."""
     topic = kafka.topics.readings
-    count = (await describe_visible(client_of(consumer), [topic]))[topic].partitions
+    count = (await describe_existing(client_of(consumer), topic)).partitions
     partitions = [TopicPartition(topic, number) for number in range(count)]
     # Offsets before ends: what a commit forwards is then already counted in the ends.
     offsets = await group_offsets(consumer, kafka, range(count))

@@ -93,6 +93,12 @@ async def describe_visible(
     return states
 
 
+async def describe_existing(client: FailoverClient, name: str) -> TopicState:
+    if not (state := (await describe_visible(client, [name]))[name]).partitions:
+        raise errors.UnknownTopicOrPartitionError(name)
+    return state
+
+
 async def create_missing(
     client: FailoverClient, kafka: Kafka, names: Sequence[str], settings: TopicSettings
 ) -> dict[str, TopicState]:

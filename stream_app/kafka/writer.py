@@ -12,6 +12,7 @@ from stream_app.kafka.aiokafka_internals import (
     BATCH_BYTES,
     Outgoing,
     abandon,
+    failure_of,
     new_batch,
     new_producer,
 )
@@ -59,6 +60,9 @@ class Writer:
                 if time.monotonic() > deadline:
                     raise TimeoutError(f"Kafka did not take it in {seconds:.0f} s")
             return task.result()
+        except (errors.IllegalOperation, AssertionError) as misuse:
+            # A producer that was fenced or refused a moment ago blames its next caller.
+            raise failure_of(self.producer) or misuse from None
         finally:
             task.cancel()
 

@@ -49,12 +49,12 @@ class Metrics:
             "partition_retries", "Returns of a partition to its last commit."
         )
         self.models_refused = counter("models_refused", "Active models that could not be opened.")
-        self.unreadable = counter("unreadable_records", "Bad models or events records.", "topic")
+        self.unreadable = counter("unreadable_records", "Records that could not be read.", "topic")
         for labelled, values in (
             (self._rejected, (*readings.REASONS, *intake.REASONS)),
             (self._forecasts, (*METHODS, "profile")),
             (self._warnings, WARNINGS),
-            (self.unreadable, ("models", "events")),
+            (self.unreadable, ("models", "events", "master-data", "weather", "group-sums")),
         ):
             for value in values:  # A series that starts at zero lets `increase` see its first rise.
                 labelled.labels(value)

@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from stream_app.kafka.aiokafka_internals import client_of, high_watermarks
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.lag import group_offsets
-from stream_app.kafka.topics import describe_visible
+from stream_app.kafka.topics import describe_existing
 from stream_app.worker.changelog import Checkpoint
 
 DOUBT_SECONDS = 10
@@ -36,7 +36,7 @@ async def find_position(
 ) -> Position:
     """The checkpoint's. The group's offset, which Kafka may drop, counts only where it has none."""
     readings, client = TopicPartition(kafka.topics.readings, number), client_of(consumer)
-    topic_id = (await describe_visible(client, [readings.topic]))[readings.topic].id
+    topic_id = (await describe_existing(client, readings.topic)).id
     start = (await consumer.beginning_offsets([readings]))[readings]
     in_group = (await group_offsets(consumer, kafka, [number])).get(number)
 

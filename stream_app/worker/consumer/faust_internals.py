@@ -8,6 +8,7 @@ committing and recovering in bulk instead.
 import asyncio
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, cast
 
 import faust
@@ -97,6 +98,11 @@ class _BlockConsumer(driver.Consumer):
         return _BlockThread(self, loop=self.loop, beacon=self.beacon)
 
     async def _drain_messages(self, fetcher: Any) -> None:
+        # Only stopping cancels this, which during a rebalance Faust would log as a crash.
+        with suppress(asyncio.CancelledError):
+            await self._deliver_blocks(fetcher)
+
+    async def _deliver_blocks(self, fetcher: Any) -> None:
         thread, topic = self._thread, self.app.kafka.topics.readings
         while not (self.should_stop or fetcher.should_stop):
             if not self.flow_active:
