@@ -18,7 +18,7 @@ from tests.stream_app.site import wait_for
 
 class Admin:
     def __init__(self, broker):
-        self._address = broker.address
+        self._broker = broker
         self.client = rd.AdminClient({"bootstrap.servers": broker.address, "log_level": 0})
 
     def do(self, method, *arguments):
@@ -47,13 +47,20 @@ class Admin:
     def delete_group(self, group):
         """As Kafka does after seven idle days. Waits for its members' sessions to end."""
 
+        refusals = set()
+
         def is_deleted():
             try:
-                return self.do("delete_consumer_groups", [group])
+                # A client that has lived through a failover keeps asking the old coordinator.
+                return Admin(self._broker).do("delete_consumer_groups", [group])
             except confluent_kafka.KafkaException as error:
-                return error.args[0].code() == confluent_kafka.KafkaError.GROUP_ID_NOT_FOUND
+                refusals.add(error.args[0].name())
+                return "GROUP_ID_NOT_FOUND" in refusals
 
-        wait_for(is_deleted)
+        try:
+            wait_for(is_deleted)
+        except AssertionError:
+            raise AssertionError(f"the group was not deleted: {refusals}") from None
 
     def set_acl(self, principal, resource, name, operation, pattern="literal", permission="allow"):
         kinds = {"transactional-id": "transactional_id"}
@@ -67,7 +74,7 @@ class Admin:
         """One quota, shared by all clients that do not sign in."""
 
         async def alter():
-            async with connected(Kafka(self._address)) as client:
+            async with connected(Kafka(self._broker.address)) as client:
                 [(code, *_)] = (await client.ask_any(_AlterQuotas(bytes_per_second))).entries
                 assert code == 0
 

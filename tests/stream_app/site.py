@@ -44,9 +44,9 @@ def last_forecasts(messages):
     return {(each["meter_id"], each["date"]): each for each in map(json.loads, messages)}
 
 
-def offline(*batches, model=None, **settings):
+def offline(*batches, model=None, master=None, weather=None, **settings):
     """The messages that `shapecast forecast` would write."""
-    engine = Engine(EngineSettings(**settings), model)
+    engine = Engine(EngineSettings(**settings), model, master=master, weather=weather)
     return list(forecast_messages(engine, Decomposer(), batches, print))
 
 
