@@ -7,8 +7,11 @@ x-shapecast: &shapecast
     SHAPECAST_BROKER: kafka:19092
     SHAPECAST_TIMEZONE: ${SHAPECAST_TIMEZONE:-UTC}
     SHAPECAST_HOLIDAYS: ${SHAPECAST_HOLIDAYS:-}
-    # Without a token the forecast route stays closed.
+    SHAPECAST_MODEL: starter
+    SHAPECAST_ESTIMATOR: habits
+    # Without a token all of /api stays closed. The operator's also lets the page call events.
     SHAPECAST_API_TOKEN: ${SHAPECAST_API_TOKEN:-}
+    SHAPECAST_OPERATOR_TOKEN: ${SHAPECAST_OPERATOR_TOKEN:-}
   depends_on:
     kafka: {condition: service_healthy}
   restart: unless-stopped

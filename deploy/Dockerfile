@@ -4,8 +4,10 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY core core
 COPY stream_app stream_app
+# For Amazon MSK: --build-arg EXTRAS=[msk]
+ARG EXTRAS=""
 RUN python -m venv /opt/shapecast \
-    && /opt/shapecast/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/shapecast/bin/pip install --no-cache-dir --constraint constraints.txt ".$EXTRAS"
 
 FROM python:3.12-slim-bookworm
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/shapecast shapecast

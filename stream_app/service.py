@@ -16,6 +16,7 @@ from core.fleet.settings import EngineSettings
 from core.forecast.model import Model
 from core.pld.decomposer import Decomposer
 from stream_app.folder_lock import locked_folder
+from stream_app.jobs.openadr import Vtn
 from stream_app.kafka.aiokafka_internals import new_consumer
 from stream_app.kafka.catalog import TopicSettings
 from stream_app.kafka.checks import check_settings, refuse_data_loss, require_rights
@@ -50,6 +51,7 @@ async def run_worker(
     engine: EngineSettings,
     decomposer: Decomposer,
     model: Model | None,
+    vtn: Vtn | None = None,
 ) -> None:
     """Runs until SIGINT or SIGTERM, or until a fault that no retry can mend."""
     folder = settings.data_dir / f"{kafka.prefix}-state"
@@ -80,7 +82,7 @@ async def run_worker(
         context.batch_bytes = {name: state.batch_bytes for name, state in states.items()}
         if tombstone_ms := states[kafka.topics.changelog].config.get("delete.retention.ms"):
             context.stale_seconds = min(STALE_SECONDS, int(tombstone_ms) / 2000)
-        await _serve(context, settings)
+        await _serve(context, settings, vtn)
 
 
 async def _sound_topics(kafka: Kafka, settings: TopicSettings) -> dict[str, TopicState]:
@@ -95,7 +97,7 @@ async def _sound_topics(kafka: Kafka, settings: TopicSettings) -> dict[str, Topi
     return states
 
 
-async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
+async def _serve(context: WorkerContext, settings: WorkerSettings, vtn: Vtn | None) -> None:
     assignment = Assignment(context)
     app, timers = build_app(context.kafka, settings, assignment), Timers(context, assignment)
     stop = asyncio.Event()
@@ -110,7 +112,7 @@ async def _serve(context: WorkerContext, settings: WorkerSettings) -> None:
     async with AsyncExitStack() as stack:
         session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(RELAY_SECONDS, connect=3))
         await stack.enter_async_context(session)
-        router = Router(context, settings, assignment, app.owner_urls, session)
+        router = Router(context, settings, assignment, app.owner_urls, session, vtn)
         await stack.enter_async_context(serving(router, is_ready))
         log.info("serving %s", settings.url)
         if not (settings.api_token or is_loopback(settings.web_host)):

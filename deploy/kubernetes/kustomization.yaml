@@ -16,3 +16,5 @@ configMapGenerator:
       - SHAPECAST_BROKER=kafka:9092
       - SHAPECAST_TIMEZONE=UTC
       - SHAPECAST_PARTITIONS=8
+      - SHAPECAST_MODEL=starter
+      - SHAPECAST_ESTIMATOR=habits

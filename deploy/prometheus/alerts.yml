@@ -39,6 +39,51 @@ groups:
         annotations:
           summary: "Worker {{ $labels.instance }} keeps going back to its last commit."
 
+      - alert: ShapecastStalled
+        expr: shapecast_stalled_seconds > 300
+        labels: {severity: critical}
+        annotations:
+          summary: "Worker {{ $labels.instance }} has a partition that it cannot restore or commit."
+
+  - name: shapecast-groups
+    rules:
+      - alert: ShapecastOverloadLikely
+        expr: sum(shapecast_groups_likely_overloaded) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Groups likely to pass their limit: {{ $value }}."
+
+      - alert: ShapecastGroupsLag
+        expr: max(shapecast_group_sums_lag) > 1000
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Groups' forecasts are behind their homes'.
+
+      - alert: ShapecastWeatherMissing
+        expr: >-
+          sum(shapecast_groups_warned{warning="no_weather"}) > 0
+          or sum(increase(shapecast_forecast_warnings_total{warning="no_weather"}[2h])) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Forecasts are being made without their weather.
+
+      # The age is NaN on a site that has no weather, and NaN is not greater than anything.
+      - alert: ShapecastWeatherStale
+        expr: max(shapecast_weather_age_seconds) > 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: A location has had no new weather for a day.
+
+      - alert: ShapecastWeatherAbsurd
+        expr: max(increase(shapecast_absurd_weather_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Impossible weather values were taken as missing.
+
   - name: shapecast-data
     rules:
       - alert: ShapecastRejects

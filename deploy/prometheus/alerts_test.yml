@@ -143,3 +143,61 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: There has been no new model for 60 days.}
+
+  - name: a failover is no stall, and a commit that never ends is
+    interval: 5m
+    input_series:
+      - {series: 'shapecast_stalled_seconds{instance="a"}', values: 0 40 0 200 500}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: ShapecastStalled}
+      - eval_time: 20m
+        alertname: ShapecastStalled
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "Worker a has a partition that it cannot restore or commit."}
+
+  - name: groups are well for an hour, and then overloaded and behind
+    interval: 5m
+    input_series:
+      - {series: shapecast_groups_likely_overloaded, values: 0x12 2x12}
+      - {series: shapecast_group_sums_lag, values: 90000x3 0x8 5000x12}
+    alert_rule_test:
+      - {eval_time: 60m, alertname: ShapecastOverloadLikely}
+      - {eval_time: 60m, alertname: ShapecastGroupsLag}
+      - eval_time: 100m
+        alertname: ShapecastOverloadLikely
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Groups likely to pass their limit: 2."}
+      - eval_time: 100m
+        alertname: ShapecastGroupsLag
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Groups' forecasts are behind their homes'."}
+
+  - name: a site has no weather at first, and then bad weather
+    interval: 5m
+    input_series:
+      - {series: shapecast_weather_age_seconds, values: NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN 90000x30}
+      - {series: 'shapecast_groups_warned{warning="no_weather"}', values: 0x45}
+      - {series: 'shapecast_forecast_warnings_total{warning="no_weather"}', values: 0x24 50x20}
+      - {series: shapecast_absurd_weather_total, values: 0x35 3x9}
+    alert_rule_test:
+      - {eval_time: 70m, alertname: ShapecastWeatherMissing}
+      - {eval_time: 70m, alertname: ShapecastWeatherStale}
+      - {eval_time: 70m, alertname: ShapecastWeatherAbsurd}
+      - eval_time: 200m
+        alertname: ShapecastWeatherMissing
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Forecasts are being made without their weather."}
+      - eval_time: 200m
+        alertname: ShapecastWeatherStale
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A location has had no new weather for a day."}
+      - eval_time: 200m
+        alertname: ShapecastWeatherAbsurd
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Impossible weather values were taken as missing."}

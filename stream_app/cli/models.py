@@ -9,9 +9,9 @@ from core.errors import InputError
 from core.forecast.model import Model
 from core.meters.clock import format_instant
 from stream_app.cli.console import open_output, out_option, say
+from stream_app.cli.options.engine import model_file
 from stream_app.cli.options.kafka import kafka_options
 from stream_app.cli.options.settings import command
-from stream_app.cli.options.types import existing_file
 from stream_app.jobs.model_registry import publish_model, read_registry, roll_back
 from stream_app.kafka.cluster import Kafka
 
@@ -54,10 +54,10 @@ def list_models(out: Path | None, kafka: Kafka) -> None:
 
 
 @command("publish")
-@click.argument("file", type=existing_file)
+@click.argument("file", type=model_file)
 @kafka_options
 def publish_file(file: Path, kafka: Kafka) -> None:
-    """Make a model file from `shapecast train` the active model."""
+    """Make a model file from `shapecast train`, or `starter`, the active model."""
     model = Model.load(file)
     publish_model(kafka, model)
     say(f"Model {model.model_id} is active.")

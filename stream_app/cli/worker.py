@@ -17,6 +17,7 @@ from stream_app.cli.options.engine import engine_options, model_option
 from stream_app.cli.options.files import reading_type_option
 from stream_app.cli.options.head_end import head_end_options
 from stream_app.cli.options.kafka import kafka_options, topic_options
+from stream_app.cli.options.openadr import vtn_options
 from stream_app.cli.options.pld import pld_options
 from stream_app.cli.options.settings import command, option_group
 from stream_app.cli.options.types import (
@@ -27,6 +28,7 @@ from stream_app.cli.options.types import (
     timezone_option,
     web_port_option,
 )
+from stream_app.jobs.openadr import Vtn
 from stream_app.kafka.catalog import TopicSettings
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.errors import kafka_errors
@@ -120,6 +122,7 @@ worker_options = option_group(
 @pld_options
 @worker_options
 @head_end_options
+@vtn_options
 @kafka_options
 @topic_options
 def worker(
@@ -129,6 +132,7 @@ def worker(
     decomposer: Decomposer,
     worker_settings: WorkerSettings,
     head_end: HeadEnd | None,
+    vtn: Vtn | None,
     kafka: Kafka,
     topic_settings: TopicSettings,
 ) -> None:
@@ -145,4 +149,6 @@ def worker(
     # Its reports of bad requests quote their paths, which hold meter ids.
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
     with kafka_errors("run the worker"):
-        asyncio.run(run_worker(kafka, topic_settings, worker_settings, settings, decomposer, model))
+        asyncio.run(
+            run_worker(kafka, topic_settings, worker_settings, settings, decomposer, model, vtn)
+        )

@@ -123,10 +123,10 @@ async def _worker_needs(
     layout = states[kafka.topics.layout]
     if layout.partitions and "Read" in (layout.operations or {"Read"}):
         needed = await read_partition_count(kafka) or 0
-        for name in (kafka.topics.readings, kafka.topics.changelog):
+        for name in (kafka.topics.readings, kafka.topics.changelog, kafka.topics.group_sums):
             if 0 < states[name].partitions < needed:
                 text = f"{name} has {states[name].partitions} partitions, and homes are on {needed}"
-                yield Verdict("problem", f"{text}. Grow it back")
+                yield Verdict("problem", f"{text}. Add partitions")
 
 
 async def _has_coordinator(client: FailoverClient, kind: int, key: str) -> bool:
@@ -155,6 +155,7 @@ def setup_script(
 
     yield "#!/bin/sh -e"
     yield "# Arguments, such as --command-config admin.properties, are passed on to Kafka's tools."
+    yield "# On a site that has run before, --partitions must be that of its changelog."
     replication = settings.replication or DEFAULT_REPLICATION
     for name, spec in kafka.topics.specs().items():
         config = spec.config(settings, replication)

@@ -48,14 +48,15 @@ def recluster_once(
     progress: Progress = no_progress,
 ) -> Outcome:
     """`workers_own` is the model to beat while none is active on the topic."""
-    active = read_registry(kafka).newest_usable()[0] or workers_own
+    published = read_registry(kafka).newest_usable()[0]
+    active = published or workers_own
     days = _recent_days(kafka, settings, training.seed, progress)
     span = 0 if days is None else days.load.shape[1]
     # A young site cannot spare a whole week.
     held_out = min(settings.held_out_days, max(span // 4, 1))
     if days is None or span - held_out < MIN_TRAINING_DAYS:
         shortfall = f"{kafka.topics.days} spans {span} days, too few to train on and then judge by"
-        if active:
+        if published:
             raise OperationError(shortfall)
         return Outcome("waiting", shortfall)
 

@@ -55,12 +55,12 @@ def find_kafka(progress: Progress = no_progress) -> Path:
         artifacts = [f"org.apache.kafka:kafka_2.13:{KAFKA_VERSION}", LOGGER_ARTIFACT]
         return resolve_jars(f"kafka-{KAFKA_VERSION}", artifacts, progress)
     jars = Path(home, "libs").absolute()
-    versions = (re.match(r"kafka_[\d.]+-(\d+)", jar.name) for jar in jars.glob("kafka_*.jar"))
-    major = max((int(version[1]) for version in versions if version), default=None)
-    if major is None or major < 4:
-        found = "no libs/kafka_*.jar" if major is None else f"Kafka {major}"
+    names = (re.match(r"kafka_[\d.]+-(\d+)\.(\d+)", jar.name) for jar in jars.glob("kafka_*.jar"))
+    version = max(((int(name[1]), int(name[2])) for name in names if name), default=None)
+    if version is None or version < (3, 5):
+        found = "no libs/kafka_*.jar" if version is None else "Kafka {}.{}".format(*version)
         raise BrokerUnavailable(
-            f"KAFKA_HOME ({home}) holds {found}; point it at Apache Kafka 4 or later, or unset it"
+            f"KAFKA_HOME ({home}) holds {found}; point it at Kafka 3.5 or later, or unset it"
         )
     return jars
 

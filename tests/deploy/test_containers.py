@@ -59,7 +59,7 @@ def test_the_real_commands_accept_each_containers_settings(arguments, environmen
     for name in [name for name in os.environ if name.startswith("SHAPECAST_")]:
         monkeypatch.delenv(name)
     for name, value in (IMAGE_SETTINGS | environment).items():
-        assert name in {*known, "SHAPECAST_API_TOKEN"}
+        assert name in {*known, "SHAPECAST_API_TOKEN", "SHAPECAST_OPERATOR_TOKEN"}
         monkeypatch.setenv(name, value)
     parsed = commands[arguments[0]].make_context(arguments[0], arguments[1:], context)
     assert parsed.params["broker"] == environment["SHAPECAST_BROKER"]

@@ -105,8 +105,8 @@ class GuardedSite(Site):
         for command in commands:
             flags = "--command", command, "--replication", "1", "--partitions", "2"
             assert main(["doctor", "--print-setup", *self.as_user(command), *flags]) == 0
-            for line in self._capsys.readouterr().out.splitlines()[2:]:
-                if not any(name in line for name in leaving_out):
+            for line in self._capsys.readouterr().out.splitlines():
+                if line[0] != "#" and not any(name in line for name in leaving_out):
                     self._carry_out(shlex.split(line))
 
     def as_user(self, name):

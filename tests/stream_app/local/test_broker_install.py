@@ -61,16 +61,16 @@ def test_without_maven_both_ways_out_are_named(install):
         find_kafka()
 
 
-def test_kafka_home_must_hold_kafka_4(install, tmp_path, monkeypatch):
+def test_kafka_home_must_hold_a_recent_kafka(install, tmp_path, monkeypatch):
     monkeypatch.setenv("KAFKA_HOME", str(tmp_path))
     with pytest.raises(BrokerUnavailable, match="holds no libs"):
         find_kafka()
     jars = tmp_path / "libs"
     jars.mkdir()
-    (jars / "kafka_2.13-3.9.0.jar").touch()
+    (jars / "kafka_2.13-3.4.1.jar").touch()
     with pytest.raises(BrokerUnavailable, match="holds Kafka 3"):
         find_kafka()
-    (jars / "kafka_2.13-3.9.0.jar").rename(jars / "kafka_2.13-4.0.0.jar")
+    (jars / "kafka_2.13-3.4.1.jar").rename(jars / "kafka_2.13-3.5.0.jar")
     assert find_kafka() == jars
 
 
