@@ -54,10 +54,11 @@ class _Day:
 
 def _recognises(table: Table) -> bool:
     records = [cells for _, cells in table.head[:50]]
+    has_days = any(cells[0] == "300" and len(cells) > 24 for cells in records)
     return any(
         (cells[0] == "100" and "".join(cells[1:2]).upper() in ("NEM12", "NEM13"))
         or (cells[0] == "250" and len(cells) > 19 and bool(unit_in(cells[19])))
-        or (cells[0] == "200" and len(cells) >= 8 and following[0] == "300" and len(following) > 24)
+        or (cells[0] == "200" and len(cells) >= 8 and has_days and following[0] == "300")
         for cells, following in zip(records, [*records[1:], [""]], strict=False)
     )
 

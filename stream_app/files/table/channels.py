@@ -147,8 +147,14 @@ class ChannelWords:
 
     def find(self, word: str) -> Channel | None:
         known, given = channel_of(word), self._given.get(same_word(word))
-        is_numbered = known and given and known.number and known.direction == given.direction
-        return known if is_numbered else given or known
+        if known and known.number and (not given or given.direction == known.direction):
+            return known
+        if given or not known or known.band:
+            return given or known
+        # It adds up with the user's words of the same meaning.
+        direction = IMPORT if known.direction == UNSTATED else known.direction
+        is_shared = any(channel.direction == direction for channel in self._given.values())
+        return known._replace(band=same_word(word) or "unnamed") if is_shared else known
 
     def number(self, channel: Channel) -> int:
         """For the intake's `channel` column."""

@@ -18,6 +18,8 @@ _ROWS_BELOW = 60
 _PREAMBLE_ROWS = 3
 """Headings above this few rows, with another table below, only describe the file."""
 _UNIT = re.compile(r"(?:(?:units?|uom|einheit|unite|unidad|values? in|werte in) )?([km]?wh|k?w)")
+_FORM = re.compile(r"[(\[]\D*[)\]]|\D{1,3}|[dmyjths\W]+", re.I)
+"""Another unit, or a pattern such as dd.MM.yyyy."""
 _EXPORTS = re.compile(r"(\w+ )?(export|production|generation|injection|\w*einspeisung)")
 
 
@@ -67,8 +69,9 @@ def is_unit(cell: str) -> bool:
 
 def _holds_units(cells: list[str]) -> bool:
     """A second line of headings, such as `,[kWh],[kWh]`."""
+    others = [cell for cell in cells[:50] if cell and not is_unit(cell)]
     has_unit = any(is_unit(cell) and known.unit_in(cell) for cell in cells[:50])
-    return has_unit and not any(re.search(r"\d\d", cell) for cell in cells[:50])
+    return has_unit and all(map(_FORM.fullmatch, others))
 
 
 def _position(head: list[Row], options: FileOptions) -> int:

@@ -120,7 +120,11 @@ class Periods:
             # One day of 24 could as well be the first half of 48.
             if count * minutes in (1380, 1440, 1500) and (minutes < 60 or len(self._days) > 1):
                 return minutes
-        if count <= 50 and known.HALF_HOUR_PERIOD.search(self._heading):
+        if (
+            count <= 50
+            and count not in (23, 24, 25)
+            and known.HALF_HOUR_PERIOD.search(self._heading)
+        ):
             return 30
         raise self._intake.error(
             f"periods numbered up to {max(self._numbers)} do not show their length: "

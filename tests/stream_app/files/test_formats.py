@@ -56,6 +56,102 @@ def test_nem12_faults(convert, text, cause):
     assert cause in convert(text).error
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {",30,": ",030,"},
+        {",30,": ",,"},
+        {"NMI1,": "NMI1,5,"},
+        {",A,,,,": ""},
+        {",A,,,,": ",,,,2.025E+13,"},
+        {"20250101": "1/01/2025"},
+        {"1,E1,N1": "E1,,N1"},
+        {"\n300": "\n300,20241231,V,,,20250101120000,\n300"},
+        {",": "\t"},
+    ],
+    ids=str,
+)
+def test_nem12_as_distributors_and_spreadsheets_write_it(convert, changes):
+    text = nem12_day("E1", "KWH", 30, ".5")
+    [(old, new)] = changes.items()
+    assert old in text
+    hours = convert(text.replace(old, new)).hours
+    assert (min(hours), list(hours.values())) == ("2024-12-31T14:00", [1] * 24)
+
+
+def test_nem12_stops_at_an_unknown_channel_of_energy(convert):
+    text = "".join(nem12_day(suffix, "kWh", 30, 1) for suffix in ("E1", "F1", "41"))
+    assert "line 5: unknown direction or channel '41'" in convert(text).error
+    assert convert(text, "--channel", "41=import").kwh == [4] * 24
+
+
+def mscons(*channels, sent="202501020600"):
+    """Each channel is an OBIS code and its half hours' quantities."""
+    segments = ["UNB+UNOC:3+1:500+2:500", "UNH+1+MSCONS:D:04B:UN:2.4c", f"DTM+137:{sent}:203"]
+    for code, *quantities in channels:
+        segments += ["LOC+172+DE?+1", "DTM+163:202401010000?+01:303", "LIN+1", f"PIA+5+{code}:SRW"]
+        for half, quantity in enumerate(quantities):
+            segments.append(f"QTY+{quantity}")
+            for qualifier, n in ((163, half), (164, half + 1)):
+                segments.append(f"DTM+{qualifier}:20250101{n // 2 + 1:02}{n % 2 * 3}0?+01:303")
+    return "UNA:+,? '" + "'".join([*segments, "UNT+9+1", "UNZ+1+1"]) + "'"
+
+
+LOAD_PROFILE = mscons(
+    ("1-1?:1.29.0", "220:1,5", "220:2", "67:1", "220:1", "20:1", "220:1"),
+    ("1-1?:2.29.0", "220:1:KWT", "220:0"),
+    ("1-1?:5.29.0", "220:9:K3", "220:9:K3"),
+)
+
+
+@pytest.mark.parametrize(
+    "text", [LOAD_PROFILE, LOAD_PROFILE[9:].replace("'", "'\r\n"), LOAD_PROFILE.replace("'", "~")]
+)
+def test_mscons(convert, monkeypatch, text):
+    monkeypatch.setattr("stream_app.files.text.BLOCK_BYTES", 83)
+    assert convert(text).rows == [
+        ("DE+1", "2025-01-01T00:00:00Z", 3, "actual"),
+        ("DE+1", "2025-01-01T01:00:00Z", 2, "estimated"),
+    ]
+
+
+def test_mscons_newer_messages_win(convert):
+    newer, older = (
+        mscons(("1-1?:1.29.0", f"220:{day}", "220:0"), sent=f"2025010{day}0600") for day in (3, 2)
+    )
+    assert convert(newer + older).kwh == [3]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (LOAD_PROFILE[:300], "cut short"),
+        (mscons(("1-1?:21.29.0", "220:1")), "--channel 1-1:21.29.0=import"),
+        (mscons(("1-1?:1.29.0", "220:1:MTQ")), "segment 8: unknown unit 'MTQ'"),
+        (mscons(("1-1?:1.29.0", "Z99:1")), "unknown kind of quantity"),
+        (mscons(("1-1?:1.8.0", "220:7000")), "not an interval of a load profile"),
+        (LOAD_PROFILE.replace("MSCONS", "UTILTS"), "EDIFACT UTILTS"),
+        ("ISA*00*          *00*", "ANSI X12"),
+        ("MEPMD01,19970819,A,B", "CMEP"),
+        ("ZHV|0001|D0036001|C|", "Data Transfer Catalogue"),
+        ("/ISk5\\2MT382\n\n1-0:1.8.1(001.0*kWh)", "telegrams"),
+        ("<rsm:ValidatedMeteredData_12>", "ebIX"),
+        ("<!DOCTYPE html><html>", "web page"),
+        (b"SQLite format 3\0", "SQLite"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_what_is_recognised_and_not_read_is_named(convert, text, cause):
+    assert cause in convert(text).error
+
+
+def test_a_long_json_list_is_cut_between_its_items(convert, monkeypatch):
+    monkeypatch.setattr("stream_app.files.formats.json_values._WINDOW", 64)
+    awkward = 'a\\",],{\\'
+    items = [MESSAGES[0] | {"meter_id": f"{awkward}{n}"} for n in range(9)]
+    assert [row[0] for row in convert(json.dumps(items)).rows] == [i["meter_id"] for i in items]
+
+
 def entry(kind, href, content="", related=()):
     links = "".join(f'<link rel="related" href="{link}"/>' for link in related)
     resource = f"<espi:{kind}>{content}</espi:{kind}>"

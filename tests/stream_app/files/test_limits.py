@@ -39,15 +39,20 @@ FAULTS = {
     "nests at most 64": lambda: "<a>" * 100,
     "nests at most 1,024": lambda: "[" * 100_000,
     "at most 100,000 columns": lambda: "," * 100_000 + CLEAN,
+    "lacks meter_id": lambda: "[" + "{}," * 200_000 + "{}]",
+    "holds at most 5,000,000 values": lambda: '{"rows":[' + "{}," * 1_700_000 + "{}]}",
+    "must share their keys": lambda: "".join(f'{{"key {n}": 1}}\n' for n in range(2000)),
+    "too many and too short": lambda: "<feed>" + "<UsagePoint/><ReadingType/>" * 10_000,
     "no tag for more than": lambda: "<feed><!--" + "x" * (11 << 20),
 }
 
 
 @pytest.mark.parametrize("cause", FAULTS)
-def test_refused(convert, cause):
+def test_refused(convert, tmp_path, cause):
     result = convert(FAULTS[cause]())
     assert cause in result.error
     assert not result.text
+    assert not list(tmp_path.glob(".*.part"))
 
 
 def test_one_meter_has_a_limit_of_rows(convert, monkeypatch):
