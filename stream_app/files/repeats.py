@@ -97,7 +97,8 @@ def _check_clashes(
                 f"({count:,} such clashes). If a column tells them apart, name it with --column "
                 "meter=, direction= or revision=. If they are at a clock change, check --timezone. "
                 "Give --repeats last if later rows are corrections, or --repeats add if they are "
-                "parts of one load. Other homes, and export, must be labelled as such"
+                "parts of one load. If a sheet or file is export, give --channel NAME=export with "
+                "its name. Give each home that has no id in its rows a file of its own"
             )
 
 

@@ -158,8 +158,8 @@ file_options = option_group(
         multiple=True,
         metavar="WORD=MEANING",
         callback=_pairs(_channel),
-        help="What a word in a direction column, a NEM12 suffix or an OBIS code means: import, "
-        "export, net or ignore. Repeatable: words of one meaning add up.",
+        help="What a direction word, a NEM12 suffix, an OBIS code, or the name of a sheet or file "
+        "means: import, export, net or ignore. Repeatable: words of one meaning add up.",
     ),
     click.option(
         "--json-rows",

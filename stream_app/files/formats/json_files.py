@@ -11,7 +11,7 @@ import orjson
 
 from stream_app.files.formats.interface import File, Format
 from stream_app.files.formats.json_rows import json_table
-from stream_app.files.formats.json_values import MAX_DOCUMENT_LENGTH, JsonPieces
+from stream_app.files.formats.json_values import MAX_DOCUMENT_LENGTH, JsonPieces, holds_much
 from stream_app.files.intake import Intake
 from stream_app.files.sources import NotMeterData
 from stream_app.files.table import vocabulary as known
@@ -21,7 +21,7 @@ from stream_app.messages.readings.iec import is_meter_readings
 from stream_app.messages.readings.parser import ReadingParser
 
 _OPENING = re.compile(r"\{|\[\s*([{\[\]]|$)")
-_BATCH_LINES, _BATCH_BYTES = 50_000, 4 << 20
+_BATCH_LINES, _BATCH_BYTES = 50_000, 2 << 20
 _SAMPLED = 200
 _REQUIRED = {"meter_id", "timestamp", "kwh"}
 _FIELDS = {*_REQUIRED, "interval_minutes", "quality", "timezone", "direction", "register"}
@@ -39,7 +39,8 @@ def _read(file: File, intake: Intake) -> list[Table] | None:
         max_bytes=4 * MAX_DOCUMENT_LENGTH,
         max_readings=math.inf,
     )
-    sample = [item for item in islice(pieces.items(), _SAMPLED) if item]
+    sample = [item for item in islice(pieces.items(), _SAMPLED) if isinstance(item, dict | list)]
+    sample = [item for item in sample if item]
     if sample and (options.json_rows or not _are_messages(sample, parser, intake)):
         return [json_table(pieces, sample, intake)]
     del sample
@@ -84,6 +85,10 @@ def _read_messages(pieces: JsonPieces, parser: ReadingParser, intake: Intake) ->
         for reason, rows in origins.items():
             if reason in _UNKNOWN_CHANNEL and not intake.options.skip_bad_rows:
                 raise intake.error(causes[reason], lines[rows[0]])
+            is_much = reason == "not_json" and any(holds_much(batch[r][1]) for r in rows)
+            if is_much and not intake.options.skip_bad_rows:
+                cause = f"{causes[reason]}. If it is cut short, --skip-bad-rows reads the rest"
+                raise intake.error(cause, lines[rows[0]])
             intake.skip(lines[rows], f"{reason} (the first: {causes[reason]})")
         meters = [intake.meter_number(meter) for meter in readings.meters]
         intake.zones |= {m: zone for m, zone in zip(meters, readings.zones, strict=True) if zone}

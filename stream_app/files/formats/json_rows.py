@@ -28,6 +28,8 @@ Cells = dict[str, str]
 def json_table(pieces: JsonPieces, sample: list[Any], intake: Intake) -> Table:
     given = [tuple(filter(None, path.split("."))) for path in intake.options.json_rows]
     paths = given or _find_paths(sample, intake)
+    if not paths:
+        raise NotMeterData(f"{intake.source} is JSON with no list of dated rows (--json-rows)")
     headings: dict[str, None] = {}
     rows = values = 0
     for cells in _records(pieces, paths):
@@ -36,6 +38,12 @@ def json_table(pieces: JsonPieces, sample: list[Any], intake: Intake) -> Table:
         is_sparse = rows * len(headings) > _FEW_CELLS + values * _MAX_CELLS_PER_VALUE
         if len(headings) > MAX_KEYS or is_sparse:
             raise intake.error(f"the rows must share their keys, at most {MAX_KEYS:,} of them")
+    if pieces.broken:
+        is_much = len(pieces.broken) > max(2, rows // 100) or any(much for _, much in pieces.broken)
+        cause = f"broken JSON ({len(pieces.broken):,} in all)"
+        if is_much and not intake.options.skip_bad_rows:
+            raise intake.error(f"{cause}: --skip-bad-rows reads the rest", pieces.broken[0][0])
+        intake.tell(f"Skipped {intake.error(cause, pieces.broken[0][0])}")
     if not headings:
         raise NotMeterData(f"{intake.source} has no rows there (--json-rows)")
 
@@ -55,7 +63,7 @@ def _find_paths(sample: list[Any], intake: Intake) -> list[Path]:
     if len(paths) > 1 and not all(direction_in(path[-1]) for path in paths):
         flags = " or ".join(f"--json-rows {'.'.join(path)[:80]!r}" for path in paths[:6])
         raise intake.error(f"several lists could be the readings: name each that is, with {flags}")
-    return paths or [()]
+    return paths
 
 
 def _timed_lists(node: Any, path: Path) -> Iterator[Path]:
@@ -76,7 +84,7 @@ def _is_time(cell: str) -> bool:
 
 
 def _records(pieces: JsonPieces, paths: Sequence[Path]) -> Iterator[Cells]:
-    for item in pieces.items():
+    for item in filter(None, pieces.items()):
         for path in paths:
             label = {"list": path[-1]} if len(paths) > 1 and path else {}
             yield from _under(item, path, label, {})
@@ -93,7 +101,7 @@ def _under(node: Any, path: Path, labels: Cells, dates: Cells) -> Iterator[Cells
         labels = labels | {key: cell for key, cell in around.items() if _is_label(key, cell)}
         dates = {k: c for k, c in around.items() if k not in labels and parse_stamp(c)} or dates
         inner = node[path[0]]
-        for child in inner if isinstance(inner, list) else [inner]:
+        for child in filter(None, inner if isinstance(inner, list) else [inner]):
             yield from _under(child, path[1:], labels, dates)
 
 

@@ -1,7 +1,8 @@
 """A JSON file as pieces that are each small enough to parse."""
 
+import json
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ MAX_DOCUMENT_LENGTH = 64 << 20
 MAX_VALUES = 5_000_000
 """In one value that must be parsed whole. An object or a list counts as three."""
 
+_LONG_PIECE = 2000
 _WINDOW = 1 << 18
 _NESTING = np.zeros(256, np.int8)
 _NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
@@ -26,6 +28,8 @@ class JsonPieces:
 
     def __init__(self, file: File) -> None:
         self._file, self._name = file, file.source.name
+        self.broken: list[tuple[int, bool]] = []
+        """Each one's line, and whether it `holds_much`."""
         self._document: bytes | None = None
         first = [line for _, line in islice(self._lines(), 3)]
         opens = first[0].rstrip().endswith((b"[", b"{", b",")) and b"[" in first[0]
@@ -47,9 +51,13 @@ class JsonPieces:
                 yield line, piece
 
     def items(self) -> Iterator[Any]:
-        """Each value, or each item of a list. What is not JSON is None."""
-        values = (loaded(piece) for _, piece in self)
-        return chain.from_iterable(v if isinstance(v, list) else [v] for v in values)
+        """Each value, or each item of a list. Those that are not JSON go to `broken`."""
+        self.broken = []
+        for line, piece in self:
+            value = loaded(piece)
+            if value is None:
+                self.broken.append((line, holds_much(piece)))
+            yield from value if isinstance(value, list) else [value]
 
     def _lines(self) -> Iterator[tuple[int, bytes]]:
         lines = numbered_lines(self._name, self._file.text(), MAX_DOCUMENT_LENGTH)
@@ -69,7 +77,16 @@ def loaded(piece: bytes) -> Any:
     try:
         return orjson.loads(piece)
     except orjson.JSONDecodeError:
+        pass
+    try:
+        return json.loads(piece) if b"NaN" in piece else None
+    except (ValueError, RecursionError):
         return None
+
+
+def holds_much(piece: bytes) -> bool:
+    """Whether more than a stray reading is lost with it."""
+    return len(piece) > _LONG_PIECE or piece.lstrip().startswith(b"[")
 
 
 def _is_whole(line: bytes) -> bool:

@@ -10,9 +10,11 @@ from typing import Any
 import polars as pl
 
 from core.errors import InputError
+from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.formats.interface import File, Format
 from stream_app.files.intake import Intake
 from stream_app.files.sources import on_disk
+from stream_app.files.table.channels import direction_in
 from stream_app.files.table.tables import MAX_CELL_LENGTH, Row, Table, frames_of
 
 MAX_SHEET_ROWS = 1 << 20
@@ -29,10 +31,13 @@ def _read(file: File, _: Intake) -> Iterator[Table]:
             book = openpyxl.load_workbook(packed, read_only=True, data_only=True, keep_links=False)
         max_cells = _ALWAYS_READ_CELLS + path.stat().st_size * _MAX_CELLS_PER_BYTE
         with closing(book):
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    frames = partial(_frames, source.name, sheet, max_cells)
-                    yield Table("xlsx", frames, "point", sheet.title)
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            directions = [direction_in(sheet.title) for sheet in sheets]
+            # A sheet is often called Export just because it is one.
+            are_flows = {IMPORT, EXPORT} <= set(directions)
+            for sheet, direction in zip(sheets, directions, strict=True):
+                frames = partial(_frames, source.name, sheet, max_cells)
+                yield Table("xlsx", frames, "point", sheet.title, direction if are_flows else None)
 
 
 @contextmanager

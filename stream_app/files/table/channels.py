@@ -39,7 +39,7 @@ BAND_WORDS = any_word(
 """Tariff bands and phases: parts of one flow."""
 OBIS = re.compile(
     r"(?<![\d.])(?:(?P<medium>\d)[-.]\d{1,2}[:.])?"
-    r"(?P<quantity>\d\d?)\.(?P<processing>\d\d?)\.(?P<tariff>\d\d?)(?:[.*]255)?(?![\d.])"
+    r"(?P<quantity>[1-9]\d?)\.(?P<processing>[1-9]?\d)\.(?P<tariff>\d)(?:[.*]255)?(?![\d.])"
 )
 
 _OBIS_DIRECTIONS = {1: IMPORT, 2: EXPORT, 16: NET}
@@ -48,6 +48,7 @@ _OBIS_OTHER_QUANTITIES = (*range(3, 15), 31, 32, 51, 52, 71, 72)
 _OBIS_ENERGY_OR_MEAN_POWER = ("4", "5", "7", "8", "9", "10", "29")
 _OBIS_MAXIMUM = "6"
 _SIGNED = re.compile(r"(?<![\w+-])(?:([apqr])([+-])|([+-])([apqr]))(?![\w+-])", re.I)
+_NEGATION = any_word("no non not without")
 _NEM_SUFFIX = re.compile(r"([bekqn])([1-9])")
 _ELECTRICITY = re.compile(
     r"(ele[ck]tri\w+|elec|strom|stroom|energy|active)( energy)?( [km]?wh?)?|[km]?wh?|"
@@ -96,11 +97,11 @@ def channel_of(cell: str) -> Channel | None:
         return Channel({"e": IMPORT, "b": EXPORT, "n": NET}.get(suffix[1]), int(suffix[2]) - 1)
     if controlled := CONTROLLED_LOAD.search(text):
         return Channel(IMPORT, int(controlled[1] or 1))
-    if re.search(r"\b(gas|reactive|blind\w+|k?varh)\b|^water\b", text) or (
+    if re.search(r"\b(gas|reactive|blind\w+|k?varh)\b|^water( usage| consumption)?$", text) or (
         " " not in text and len(text) > 1 and is_other_quantity(text) and not unit_in(text)
     ):
         return Channel(None)
-    if ON_SITE_WORDS.search(text) or OBIS.search(cell):
+    if ON_SITE_WORDS.search(text) or _NEGATION.search(text) or OBIS.search(cell):
         return None
     imports, exports = IMPORT_WORDS.search(text), EXPORT_WORDS.search(text)
     loads, generates = LOAD_WORDS.search(text), GENERATION_WORDS.search(text)

@@ -83,8 +83,8 @@ class Clashes:
         return (
             f"{found}. If it names channels, give --column {argument('direction=' + name)} and "
             f"{meanings}. If it names meters or versions, give "
-            f"--column {argument('meter=' + name)} or revision=. If later rows are corrections, "
-            "give --repeats last"
+            f"--column {argument('meter=' + name)} or revision=; if times, time= or period=. "
+            "If later rows are corrections, give --repeats last"
         )
 
 

@@ -5,20 +5,17 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from core.errors import InputError
-from core.meters.readings import EXPORT, IMPORT
 from stream_app.files.options import ENERGY_ROLES, REPEATABLE_ROLES, FileOptions
 from stream_app.files.table import vocabulary as known
 from stream_app.files.table.channels import (
-    EXPORT_WORDS,
-    UNSTATED,
     ChannelWords,
-    coded_channel,
 )
+from stream_app.files.table.direction_columns import direction_evidence
 from stream_app.files.table.energy_columns import find_energy_columns
 from stream_app.files.table.header import is_unit
 from stream_app.files.table.layout import Layout
 from stream_app.files.table.roles import Roles, most
-from stream_app.files.table.sample import MAX_WORDS, Sample
+from stream_app.files.table.sample import Sample
 from stream_app.files.table.time_columns import find_times, time_kind
 from stream_app.files.table.wide_columns import day_series, meter_series
 
@@ -52,7 +49,7 @@ class _Finder(Roles):
         self.give("unit", lambda c: self.is_headed(c, known.UNIT) and self._holds_words(c))
         self.give("unit", self._holds_units)
         self._find_directions()
-        self._give_all("quality", lambda c: self.says(c, known.QUALITY) and not self.is_energy(c))
+        self._give_all("quality", self._holds_qualities)
         self._give_all("quality", self._holds_estimates)
         if layout.header_line < 0 and len(self.free()) > 1:
             first_time = layout.columns["time"]
@@ -111,38 +108,11 @@ class _Finder(Roles):
 
     def _find_directions(self) -> None:
         """The column that says most, and any other that holds only known words."""
-        weights = {column: self._direction_evidence(column) for column in self.free()}
+        weights = {c: direction_evidence(self, c, self._channel_words) for c in self.free()}
         if best := max(weights.values(), default=0):
             self.give("direction", lambda c: weights[c] == best)
             find = self._channel_words.find
             self._give_all("direction", lambda c: weights[c] > 0 and all(map(find, self.cells(c))))
-
-    def _direction_evidence(self, column: int) -> int:
-        cells, words = set(self.cells(column)), self._channel_words
-        if any(map(words.is_given, cells)):
-            return 6
-        if len(cells) > MAX_WORDS or self.is_energy(column):
-            return 0
-        if self.holds_numbers(column) and not (cells and most([*cells], coded_channel)):
-            return 0
-        channels = [channel for channel in map(words.find, cells) if channel]
-        directions = {channel.direction for channel in channels}
-        is_headed = self.says(column, known.CHANNEL) and "wind" not in self.words[column]
-        is_category = is_headed or self.says(column, known.CATEGORY)
-        if directions >= {IMPORT, EXPORT}:
-            return 5
-        names_export = any(EXPORT_WORDS.search(known.words(cell)) for cell in cells)
-        if any(map(coded_channel, cells)) or (
-            EXPORT in directions and (is_category or names_export)
-        ):
-            return 4
-        if is_headed and (len(cells) > 1 or "direction" in self.words[column]):
-            return 3
-        are_known = len(channels) == len(cells)
-        if (is_category or are_known) and directions - {UNSTATED} and directions != {None}:
-            return 2 if is_category or EXPORT not in directions else 0
-        is_other = None in directions and (is_category or len(cells) > 1)
-        return int(is_other or (are_known and len({channel.band for channel in channels}) > 1))
 
     def _holds_words(self, column: int) -> bool:
         return not self.cells(column) or not self.holds_numbers(column)
@@ -163,6 +133,12 @@ class _Finder(Roles):
         in_minutes = "min" in self.words[column] and self.holds_numbers(column)
         fits = bool(cells) and set(map(known.minutes_in, cells)) <= {5, 10, 15, 30, 60}
         return self.is_headed(column, known.MINUTES) and (in_minutes or fits)
+
+    def _holds_qualities(self, column: int) -> bool:
+        """Not `Estimated cost`."""
+        is_amount = self.is_energy(column) or known.names_no_energy(self.layout.headings[column])
+        has_fractions = any(map(_FRACTION.fullmatch, self.cells(column)))
+        return self.says(column, known.QUALITY) and not (is_amount or has_fractions)
 
     def _holds_estimates(self, column: int) -> bool:
         return any(known.ESTIMATE_WORDS.search(known.words(c)) for c in set(self.cells(column)))

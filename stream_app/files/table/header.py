@@ -17,10 +17,12 @@ MAX_HEADER_ROW = 200
 _ROWS_BELOW = 60
 _PREAMBLE_ROWS = 3
 """Headings above this few rows, with another table below, only describe the file."""
-_UNIT = re.compile(r"(?:(?:units?|uom|einheit|unite|unidad|values? in|werte in) )?([km]?wh|k?w)")
+_UNIT = re.compile(r"(?:(units?|uom|einheit|unite|unidad|values? in|werte in) )?([km]?wh|k?w)")
 _FORM = re.compile(r"[(\[]\D*[)\]]|\D{1,3}|[dmyjths\W]+", re.I)
 """Another unit, or a pattern such as dd.MM.yyyy."""
-_EXPORTS = re.compile(r"(\w+ )?(export|production|generation|injection|\w*einspeisung)")
+_EXPORTS = re.compile(
+    r"(?!data|csv|excel|file)(\w+ )?(export|production|generation|injection|\w*einspeisung)"
+)
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,21 @@ def find_header(head: list[Row], options: FileOptions) -> Header:
     if _holds_units(rows[0]):
         pairs = zip_longest(headings, rows[0][: len(headings)], fillvalue="")
         headings = [f"{a} {b}".strip() if is_unit(b) else a for a, b in pairs]
-    above = [
-        (column, known.words(cell))
-        for _, cells in head[:position]
-        for column, cell in enumerate(cells[:50])
-    ]
-    units = {match[1] for _, text in above if (match := _UNIT.fullmatch(text))}
-    exports = any(column and _EXPORTS.fullmatch(text) for column, text in above)
-    return Header(line, headings, rows, units.pop() if len(units) == 1 else None, exports)
+    above = [[known.words(cell) for cell in cells[:50]] for _, cells in head[:position]]
+    exports = any(_EXPORTS.fullmatch(text) for row in above for text in row[1:])
+    return Header(line, headings, rows, _unit_above(above), exports)
+
+
+def _unit_above(rows: list[list[str]]) -> str | None:
+    """A unit that is labelled as one, in its own cell, the cell before or the cell above."""
+    units = set()
+    for upper, row in pairwise([[], *rows]):
+        for column, text in enumerate(row):
+            labels = [*row[:column][-1:], *upper[column : column + 1]]
+            match = _UNIT.fullmatch(text)
+            if match and (match[1] or any(map(known.UNIT.fullmatch, labels))):
+                units.add(match[2])
+    return units.pop() if len(units) == 1 else None
 
 
 def has_date(cells: list[str], numeric: bool = False) -> bool:

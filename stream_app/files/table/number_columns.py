@@ -14,6 +14,8 @@ from stream_app.files.table import vocabulary as known
 
 MIN_LIKELY_REGISTER = 100.0
 
+_CALENDAR = re.compile(r"(hour|minute|day|quarter|period|interval)( of \w+)?")
+_SHORT_UNIT = re.compile(r"[(\[][^\W\d]{1,3}[)\]]")
 _ENOUGH_ROWS = 4
 _FEW_CODES = 3
 _LARGER, _SMALLER = 5, 50
@@ -64,6 +66,7 @@ class NumberColumn:
     def is_other_quantity(self) -> bool:
         coded = channels.coded_channel(self.heading)
         is_id = known.names_a_meter(self.heading) and not self._has_fractions
+        is_id |= bool(_CALENDAR.fullmatch(self.words)) and not self._has_fractions
         return known.names_no_energy(self.heading) or is_id or bool(coded and coded[0] is None)
 
     @property
@@ -110,7 +113,8 @@ class NumberColumn:
         """Whether these values could be another flow of energy beside the readings."""
         sizes = np.concatenate([np.zeros(0), *(column._sizes for column in readings)])
         is_constant = len(self._filled) >= _ENOUGH_ROWS and np.ptp(self._filled) == 0
-        if self.is_label or (is_constant and len(np.unique(sizes)) != 1):
+        has_another_unit = _SHORT_UNIT.search(self.heading) and not (self.unit or self.band)
+        if self.is_label or has_another_unit or (is_constant and len(np.unique(sizes)) != 1):
             return False
         if not len(sizes):
             return True

@@ -13,6 +13,7 @@ from stream_app.files.table.cells import CellReader
 from stream_app.files.table.channels import ChannelWords, direction_in
 from stream_app.files.table.header import is_unit
 from stream_app.files.table.layout import Layout
+from stream_app.files.table.sections import Sections
 from stream_app.files.table.tables import column_of, look_up
 
 _MANY_COLUMNS = 1000
@@ -30,6 +31,7 @@ class OtherRows:
         self._header = re.sub(r"\s", "", "".join(layout.headings)).lower()
         self._saw_readings = False
         self._next_header: int | None = None
+        self.sections = Sections(layout, intake)
 
     def well_formed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows that fit the header."""
@@ -51,6 +53,7 @@ class OtherRows:
         if not is_timed.all():
             untimed = frame.filter(~is_timed)
             text = _joined(untimed["cells"])
+            self.sections.watch(untimed, text.str.to_lowercase() == self._header)
             untimed = untimed.filter((text != "") & (text.str.to_lowercase() != self._header))
             if "date" in self._layout.filled_down:
                 untimed = untimed.filter(_joined(untimed["cells"]) != untimed["date"])

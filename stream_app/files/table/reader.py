@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
 from core.errors import InputError
 from stream_app.files.intake import Intake
@@ -27,9 +28,15 @@ def read_table(table: Table, stem: str, intake: Intake) -> None:
     """Find a layout from the first rows, and start again whenever a later row changes it."""
     if not table.head:
         raise intake.error("there are no columns")
+    words, name = ChannelWords(intake), table.sheet or stem
+    if words.is_given(name) and (channel := words.find(name)):
+        if channel.direction is None:
+            intake.say("is left out, as told")
+            return
+        table.direction = channel.direction
     with _naming_the_source(intake):
         sample = Sample(find_header(table.head, intake.options))
-    layout = _find(sample, intake)
+    layout = _find(table, sample, intake)
     for _ in range(MAX_ATTEMPTS):
         changed = _read(table, sample, layout, stem, intake)
         if changed is None:
@@ -47,9 +54,12 @@ def _naming_the_source(intake: Intake) -> Iterator[None]:
         raise type(error)(f"{intake.source}: {error}") from None
 
 
-def _find(sample: Sample, intake: Intake) -> Layout:
+def _find(table: Table, sample: Sample, intake: Intake) -> Layout:
     with _naming_the_source(intake):
-        return find_layout(sample, ChannelWords(intake), intake.options)
+        layout = find_layout(sample, ChannelWords(intake), intake.options)
+    if table.direction and not (len(layout.series) > 1 and layout.series[0].direction):
+        layout.series = [replace(series, direction=table.direction) for series in layout.series]
+    return layout
 
 
 def _read(table: Table, sample: Sample, layout: Layout, stem: str, intake: Intake) -> Layout | None:
@@ -60,7 +70,7 @@ def _read(table: Table, sample: Sample, layout: Layout, stem: str, intake: Intak
     with closing(Spool(CELL)) as spool:
         for frame in cells.body():
             if sample.widen(frame, layout):
-                found = _find(sample, intake)
+                found = _find(table, sample, intake)
                 layout.set_aside = found.set_aside
                 if found != layout:
                     return found

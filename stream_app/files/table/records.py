@@ -37,6 +37,8 @@ class RecordReader:
         self._series, self._words = layout.series, ChannelWords(intake)
         self._others = OtherRows(layout, cells, intake)
         self._stated = np.array([s.direction or UNSTATED for s in self._series])
+        # Beside a section or a sheet of export, plain values are import and not net load.
+        self._plain = IMPORT if "export" in intake.options.channels.values() else UNSTATED
         self._bands = np.array([(s.band and intake.band_number(s.band)) or 0 for s in self._series])
         self.channels: dict[str, int | None] = {}
         """The direction of each word met in the direction column."""
@@ -126,8 +128,9 @@ class RecordReader:
     def _qualities(self, frame: pl.DataFrame) -> Any:
         """The first column may declare a gap; any may declare an estimate."""
         qualities: Any = _UNKNOWN
-        for column in reversed(self._layout.all_of("quality")):
-            heading = known.words(self._layout.headings[column])
+        for column in reversed(self._layout.all_of("quality") + self._layout.all_of("direction")):
+            is_quality = column in self._layout.all_of("quality")
+            heading = known.words(self._layout.headings[column]) if is_quality else ""
             own = look_up(column_of(frame, column), partial(known.quality_of, heading=heading))
             qualities = np.minimum(own[:, None], np.where(qualities == ESTIMATE, ESTIMATE, ACTUAL))
         return qualities
@@ -136,7 +139,11 @@ class RecordReader:
         """Each record's direction, and each row's channel."""
         columns, stated = self._layout.all_of("direction"), self._stated
         if not columns:
-            return stated, 0
+            titled = self._others.sections.directions(frame["line"].to_numpy())
+            stated = np.where(stated == UNSTATED, self._plain, stated)
+            return (
+                stated if titled is None else np.where(titled[:, None] == EXPORT, EXPORT, stated)
+            ), 0
         labels = pl.select(pl.concat_str([column_of(frame, c) for c in columns], separator=_JOINT))
         found = look_up(labels.to_series(), self._channel)
         direction, channel = found[:, :1], found[:, 1:]

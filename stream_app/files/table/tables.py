@@ -28,6 +28,8 @@ class Table:
     decimal: str | None = None
     """The decimal mark that the format suggests, where no number proves one."""
     sheet: str | None = None
+    direction: int | None = None
+    """Of values that state none, where the table's name does."""
     settings: dict[str, Any] = field(default_factory=dict)
     """What was concluded in finding the cells, by the name of the setting that overrules it."""
 

@@ -56,8 +56,16 @@ ESTIMATE_WORDS = re.compile(
     r"|stimat|arvioitu|anslatt|beregnet)"
 )
 NOTES = any_word("notes? comments? remarks? type")
-CHANNEL = any_word(r"direction channel flow register suffix stream obis\w* \w*richtung \w*richting")
-CATEGORY = any_word(r"type category \w*generation")
+CHANNEL = any_word(
+    r"direction channel flow register suffix stream obis\w* \w*richtung \w*richting "
+    r"dir sens sentido suunta kierunek retning riktning"
+)
+CATEGORY = any_word(r"type category \w*generation fuel commodity medium sparte")
+ATTRIBUTE = any_word(
+    r"customer account building home dwelling property heating meter tari\w+ rate plan tou \w*day "
+    r"season period band notes? comments? remarks? source firmware name address weather wind"
+)
+"""Columns that describe a home or a price, even with words such as solar or gas."""
 REGISTER_WORDS = any_word(r"register cumulative cumul\w* zahlerstand meterstand odometer lifetime")
 
 VALUE_WORDS = any_word(
@@ -69,14 +77,17 @@ _NOT_ENERGY = any_word(
     r"cost\w* price\w* \w*preis \w*pri[sjx]s? pre[cz]z?i?o hinta kost\w* cout importe betrag eur "
     r"usd gbp aud nzd cad chf [dns][eko]k pence cents? temps? \w*temperat\w+ \w*lampotila "
     r"humidity \w*voltage volts? spannung k?varh? k?vah? reacti[vef]+a? apparent \w*blind\w* "
-    r"inducti\w+ capaci\w+ frequency postcode zip factor co2\w* carbon emissions? gas unnamed"
+    r"inducti\w+ capaci\w+ frequency postcode zip factor co2\w* carbon emissions? gas unnamed "
+    r"pf hz wind\w* rain\w* precip\w* cloud\w* irradiance pressure dew\w* [hc]dd degrees?"
 )
 _SELDOM_ENERGY = any_word(
     r"charges? amount(?!.(used|consumed)) tariff? rate current water index row year month "
     r"weekday week ^id$ multiplier"
 )
 """Not energy, unless the heading also has its unit."""
-_PRICE_OR_DEGREES = re.compile("[$\u20ac\xa3\xa5%\xb0]|(/|\\bper[ _]) ?[km]wh", re.I)
+_PRICE_OR_DEGREES = re.compile(
+    "[$\u20ac\xa3\xa5%\xb0]|((?<![^\\W_])[^\\W_]{1,3} ?/|(?<![a-z])per[ _]) ?[km]wh", re.I
+)
 _UNITS = any_word(" ".join(ENERGY_UNITS | POWER_UNITS))
 _OTHER_UNITS = any_word(
     r"therms? [mgk]j joules? m3 ccf \w*btu gwh mw gal\w* lit(re|er)s? ft3 kcal ah amps?"

@@ -1,8 +1,11 @@
 """What only the whole file shows, what stops it, and that the advice then leads to the truth."""
 
+import io
+import json
 import shlex
 from dataclasses import replace
 
+import openpyxl
 import polars as pl
 import pytest
 
@@ -79,12 +82,12 @@ STOPPED = {
     "one row of an unknown channel": (
         LOAD,
         "time,kwh,what\n" + LOAD.lines(STAMP + ",{i},Foo") + "2024-05-15 12:00,5,Bar\n",
-        "direction=what", "--column direction=what --channel foo=import --channel bar=ignore",
+        "--channel Foo=import", "--channel foo=import --channel bar=ignore",
     ),
     "two known words for one direction": (
         SOLAR,
         "time,type,kwh\n"
-        + SOLAR.lines(*(f"{STAMP},{cells}" for cells in ("Import,{i}", "Export,{x}", "Solar,{pv}"))),
+        + SOLAR.lines(STAMP + ",Import,{i}", STAMP + ",Export,{x}", STAMP + ",Solar,{pv}"),
         "--channel WORD", "--channel Solar=ignore",
     ),
     "corrections with no revision": (
@@ -112,6 +115,22 @@ STOPPED = {
     "export, says the preamble": (
         LOAD, "Grandeur;Production\ntime;kwh\n" + LOAD.lines(STAMP + ";{i}"),
         "--column export=kwh", "--column value=kwh",
+    ),
+    "sections with titles": (
+        SOLAR,
+        "".join(
+            f"{title} time period,kwh\n" + SOLAR.lines(f"{STAMP},{cell}")
+            for title, cell in (("Delivered", "{i}"), ("Received", "{x}"))
+        ),
+        "--channel 'Received time period=export'", "--channel 'Received time period=export'",
+    ),
+    "unknown words that never clash": (
+        SOLAR,
+        "time,kwh,foo\n" + "".join(
+            f"{one['s']:%F %R},{abs(one['n'])},{'Bar' if one['n'] > 0 else 'Baz'}\n"
+            for one in SOLAR.intervals()
+        ),
+        "--channel Bar=import", "--channel Bar=import --channel Baz=export",
     ),
     "many unreadable rows": (
         LOAD, "time,kwh\n" + LOAD.lines(STAMP + ",{i}") + "18 Floreal,0.5\n" * 20,
@@ -143,6 +162,28 @@ def test_end_stamps_with_a_partial_last_day(convert, header, row):
         assert "run from 01:00 to 19:00" in result.error
         result = convert(text, "--timezone", HOURLY.zone, "--stamp", "end")
     assert result.hours == pytest.approx(dict(list(HOURLY.hours().items())[:-5]))
+
+
+@pytest.mark.parametrize("titles", [("Consumption", "Feed-in"), ("Foo", "Bar")])
+def test_a_sheet_for_each_direction(convert, titles):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for title, field in zip(titles, "ix", strict=True):
+        sheet = book.create_sheet(title)
+        for row in [("time", "kWh"), *((f"{one['utc']}", one[field]) for one in SOLAR.intervals())]:
+            sheet.append(row)
+    book.save(file)
+    result = convert(file.getvalue())
+    if "Bar" in titles:
+        assert "--channel NAME=export" in result.error
+        result = convert(file.getvalue(), "--channel", "Bar=export")
+    assert result.hours == pytest.approx(SOLAR.hours())
+
+
+@pytest.mark.parametrize("names", [("meter_id", "timestamp"), ("meter", "time")])
+def test_a_json_list_that_is_cut_short_stops(convert, monkeypatch, names):
+    monkeypatch.setattr("stream_app.files.formats.json_values._WINDOW", 4000)
+    rows = [{names[0]: "m", names[1]: f"{one['utc']}", "kwh": 1} for one in HOURLY.intervals()]
+    assert "--skip-bad-rows" in convert(json.dumps(rows)[:-9]).error
 
 
 def test_a_sum_must_hold_in_every_row(convert):

@@ -68,8 +68,8 @@ CASES = {
     "measurement quantities": case(
         Home("Europe/London", 30), "MPAN,Start,MQ,Value",
         "1,{s:%F %R},AI,{i}", "1,{s:%F %R},AE,{x}",
-        "1,{s:%F %R},RI,{cost}", stop="direction=MQ",
-        flags="--column direction=MQ --channel AI=import --channel AE=export --channel RI=ignore",
+        "1,{s:%F %R},RI,{cost}", stop="--channel AI=import",
+        flags="--channel AI=import --channel AE=export --channel RI=ignore",
     ),
     "import and export with a cost": case(
         US, "TYPE,DATE,START TIME,END TIME,IMPORT (kWh),EXPORT (kWh),COST,NOTES",
@@ -184,8 +184,8 @@ CASES = {
     "Polish hours": case(
         EU_HOURS, "Data;Godzina;Wartość kWh;Rodzaj",
         "{s:%F};{p};{i};pobór", "{s:%F};{p};{x};oddanie",
-        stop="direction=Rodzaj",
-        flags="--column direction=Rodzaj --channel pobór=import --channel oddanie=export",
+        stop="'pobór', 'oddanie'",
+        flags="--channel pobór=import --channel oddanie=export",
     ),
     "Norwegian from and to": case(
         EU_HOURLY_LOAD, "Fra;Til;KWH 60 Forbruk;Kvalitet",
@@ -224,6 +224,16 @@ CASES = {
     "no header and two flows": case(
         EU_HOURS, "", "{s:%F %R},{i},{x}", stop="--column export=",
         flags="--column import=2 --column export=3",
+    ),
+    "a unit after a slash": case(
+        EU_LOAD, "Zeit;Energie / kWh;ct/kWh;PF", "{s:%F %R};{i};{temp};{pv}"
+    ),
+    "a contracted power above the header": case(
+        EU_LOAD, "Puissance souscrite;6;kW\nDebut;Valeur", "{s:%F %R};{i}"
+    ),
+    "labels that only describe the home": case(
+        UK, "Time,kWh,Source,Customer type,Heating,Billed",
+        "{s:%F %R},{i},Portal export,Solar,Gas,{s.day}.5.24",
     ),
     "JSON results": document(UK, lambda rows: {
         "count": 96, "next": None,
@@ -265,6 +275,6 @@ def test_export(convert, tmp_path, name):
         assert stop in convert(text, *zone).error
     result = convert(text, *zone, *shlex.split(flags))
     assert result.hours == pytest.approx(home.hours()), result.said
-    assert len(result.rows) == len(result.hours)
+    assert [row[3] for row in result.rows] == ["actual"] * len(result.hours)
     (tmp_path / "same.toml").write_text(result.settings, "utf-8")
     assert convert(text, "--config", tmp_path / "same.toml").rows == result.rows

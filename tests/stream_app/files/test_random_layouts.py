@@ -108,6 +108,9 @@ def random_file(seed):
         for channel in writer.channels
     ]
     body = "".join(map(home.lines, rows)) if choose.random() < 0.5 else home.lines(*rows)
+    if len(rows) > 1 and choose.random() < 0.3:  # Export is left out where there is none.
+        idle = set(home.lines(rows[-1].replace("{x}", "0.0")).splitlines())
+        body = "\n".join(line for line in body.splitlines() if line not in idle)
     lines = body.splitlines()[:: choose.choice([1, 1, -1])]
     title = choose.choice([[], [], ["Meter data", ""], [f"Name{mark}{writer.word()}"]])
     return home, "\n".join([*title, header, *lines]), writer.flags
