@@ -16,28 +16,39 @@ from stream_app.cli.options.settings import settings_of
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-TABLE_HEAD = "| Setting | Default | Meaning | Commands |\n| --- | --- | --- | --- |\n"
+SHARED_TOPIC = "Several commands"
 
 
-def settings_table():
-    rows = defaultdict(list)
+def settings_by_topic():
+    """Under the headings of --help, and for the options with none, under their command."""
+    users = defaultdict(list)
     for command in COMMANDS:
         for name, option in settings_of(shapecast.get_command(None, command)).items():
             default = option.to_info_dict()["default"]
-            shown = "required" if option.required else "" if default is None else f"`{default}`"
+            shown = "" if default is None or default is False else f" (`{default}`)"
             meaning = option.help
             if isinstance(option.type, click.Choice) and "One of" not in meaning:
                 meaning += f" One of {', '.join(map(str, option.type.choices))}."
-            rows[name, shown.replace("False", "false"), meaning].append(command)
-    return "".join(
-        f"| `{name}` | {default} | {meaning} | {', '.join(commands)} |\n"
-        for (name, default, meaning), commands in sorted(rows.items())
-    )
+            topic = vars(option).get("topic", "Options")
+            users[topic, f"- `{name}`{shown}: {meaning}\n"].append(command)
+    lines, commands = defaultdict(dict), defaultdict(dict)
+    for (topic, line), its_users in users.items():
+        if topic != "Options":
+            commands[topic] |= dict.fromkeys(its_users)
+        else:
+            topic = f"`{its_users[0]}`" if len(its_users) == 1 else SHARED_TOPIC
+        if topic in commands or not any(t != "Options" for t, other in users if other == line):
+            lines[topic][line] = None
+    sections = []
+    for topic in sorted(lines, key=lambda topic: (topic.startswith("`"), topic != SHARED_TOPIC)):
+        used_by = f"For {', '.join(commands[topic])}.\n\n" if topic in commands else ""
+        sections.append(f"\n## {topic}\n\n{used_by}{''.join(lines[topic])}")
+    return "".join(sections)
 
 
 def test_the_settings_page_lists_every_option():
     page = ROOT / "docs" / "settings.md"
-    wanted = page.read_text().partition(TABLE_HEAD)[0] + TABLE_HEAD + settings_table()
+    wanted = page.read_text().partition("\n## ")[0] + settings_by_topic()
     if os.environ.get("UPDATE_DOCS"):
         page.write_text(wanted)
     assert page.read_text() == wanted
