@@ -37,6 +37,10 @@ def _with_id(context: WorkerContext, event_id: str) -> Event | None:
     return next((event for event in context.events if event.id == event_id), None)
 
 
+def _terms(event: Event) -> tuple[object, ...]:
+    return event.when, event.direction, event.meters, event.controls
+
+
 def find_event(context: WorkerContext, asked: Query) -> Event:
     if event := _with_id(context, query.text(asked, "event_id")):
         return event
@@ -95,7 +99,7 @@ class Events:
                 action,
                 event.id,
                 lambda sources: programme.announce(sources, event, self._vtn, ()),
-                lambda heard: bool(heard and replace(heard, on_vtn=event.on_vtn) == event),
+                lambda heard: heard is not None and _terms(heard) == _terms(event),
             )
 
     async def _cancel(self, request: web.Request) -> web.Response:

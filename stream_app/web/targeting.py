@@ -100,8 +100,8 @@ class Targeting:
                 return csv_response(await asyncio.to_thread(plan_csv, document), name)
         first_day = wanted.when.days(zone)[0]
         recent = range(first_day - context.settings.horizon_days, first_day)
-        listed = {home["meter_id"] for home in document["homes"]}
-        called = {meter for day in recent for meter in listed & set(context.called.get(day, ()))}
+        listed = [home["meter_id"] for home in document["homes"]]
+        called = {m for day in recent for m in listed if m in context.called.get(day, ())}
         return json_response(document | {"just_called": sorted(called), "coverage": covered})
 
     async def _measured_correlation(self, group: str) -> tuple[float | None, str]:

@@ -9,18 +9,20 @@ import { statusBadge } from "./events.js";
 import { badge, card, jobButton, panel, tiles } from "./widgets.js";
 import { count, counted, dateIn, energy, figure, percent, period, prefixFor } from "./words.js";
 
+const TOO_MUCH = 422;
+
 export function eventView({ id }) {
   const result = card("event", id);
-  let isAssessed = false;
+  let assessed;
 
-  /** Once, since it reads weeks of days; and again only while there is no result. */
+  /** It reads weeks of days, so it is asked for again only if it failed or the event changed. */
   async function assess(event) {
-    if (isAssessed) return;
-    isAssessed = true;
+    if (assessed === JSON.stringify(event)) return;
+    assessed = JSON.stringify(event);
     const nodes = await getJson("assessment", { event_id: id }).then(
       (assessment) => drawResult(assessment, event),
       (error) => {
-        isAssessed = error.status === 422;
+        if (error.status !== TOO_MUCH) assessed = undefined;
         return empty(error.message);
       },
     );

@@ -80,7 +80,7 @@ function forecast(fleet, asked) {
     ),
     note(
       outlook.source === "group"
-        ? "The forecast and its band are those of the group all, learnt from its own errors. "
+        ? "The forecast and its band are those of the group “all”, which learns from its own errors. "
         : "This is the plain sum of homes' forecasts, and its band assumes how far they err together. ",
       "Metered load is the mean of the homes that reported, scaled to the ",
       `${words.counted(outlook.homes, "home")} forecast.`,

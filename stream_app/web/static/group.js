@@ -54,7 +54,7 @@ function drawComing(group) {
   const worst = worstHour(coming);
   const { day, at, kw, risk } = worst;
   const days = coming.map(chartDay);
-  const when = `${words.weekday(day.date)}, ${words.clock(day.clock_hours[at])}`;
+  const when = `${words.shortDate(day.date)}, ${words.clock(day.clock_hours[at])}`;
   const risky = coming
     .flatMap((each) => each.over_limit_probability ?? [])
     .filter((p) => p >= level);
@@ -72,12 +72,7 @@ function drawComing(group) {
     tiles(
       limit === null
         ? ["Risk of overload", "No limit", "none is in the master data"]
-        : [
-            "Risk of overload",
-            words.chance(risk),
-            `in the worst hour, ${when}`,
-            words.riskTone(risk),
-          ],
+        : ["Risk of overload", words.chance(risk), `worst on ${when}`, words.riskTone(risk)],
       [
         `Expected at ${words.clock(day.clock_hours[at])}`,
         words.power(kw),

@@ -1,7 +1,7 @@
 // How complete the data is, and how the workers are doing. Each count leads to its meters.
 
 import { address } from "./address.js";
-import { html } from "./dom.js";
+import { html, loading } from "./dom.js";
 import { facts } from "./widgets.js";
 import { count, counted, percent, shortDate, status, sum } from "./words.js";
 
@@ -9,7 +9,10 @@ const ENOUGH_HOURS = 0.98;
 const OF_READINGS = ["no_readings", "missing_hours", "estimated_hours"];
 
 /** With `brief`, it leaves out the workers and what no home has. */
-export function healthFacts({ counts, hours, date, readings_date: read, workers }, brief) {
+export function healthFacts(health, brief) {
+  const { coverage, counts, hours, date, readings_date: read, workers } = health;
+  // Homes that have not been read yet would pass for homes that sent nothing.
+  if (coverage.unread_homes) return loading("Reading the homes…");
   const tally = (code) =>
     (counts[code] > 0 || !brief) && [
       counts[code]

@@ -351,6 +351,8 @@ def test_an_operator_goes_from_a_group_at_risk_to_an_assessed_event(fleet, page)
     assert expected["estimate"]["low_kwh"] > 0
     shown = get(fleet.first, "/api/assessment", event_id=event.id)[1]
     assert shown["estimate"] == pytest.approx(expected["estimate"], abs=2e-3)
+    next_day = EVENT | {"date": "2024-10-28", "learn_shed": "true"}
+    assert get(fleet.second, "/api/target", **next_day)[1]["shed_source"] == "learnt"
     page.locator("#event .chart").press("ArrowLeft")
     expect(page.locator("#event .tip")).to_contain_text("Would have used")
 
