@@ -81,15 +81,19 @@ def lone_worker(homes: int, settings: EngineSettings, events: Iterable[Event] = 
             processor.summary.fill()
     held = {each.partition: SimpleNamespace(task=_Task(each)) for each in processors}
     assignment = cast(Any, SimpleNamespace(held=held))
-    return Router(context, WorkerSettings(), assignment, dict, cast(Any, None))
+    return Router(
+        context, WorkerSettings(operator_token="operator"), assignment, dict, cast(Any, None)
+    )
 
 
-async def ask(router: Router, route: str, **query: object) -> tuple[int, Any]:
-    """The status and the JSON of a route under /api."""
+async def ask(router: Router, route: str, body: object = None, **query: object) -> tuple[int, Any]:
+    """The status and the JSON of a route under /api. A `body` is posted, as the operator."""
     app = web.Application(middlewares=[guard(router.settings)])
     app.add_routes(all_routes(router, ScatterGather(router), lambda: True))
     async with TestClient(TestServer(app)) as client:
-        answer = await client.get(f"/api/{route}?{urlencode(query)}")
+        method, url = "GET" if body is None else "POST", f"/api/{route}?{urlencode(query)}"
+        headers = {"Authorization": f"Bearer {router.settings.operator_token}"}
+        answer = await client.request(method, url, json=body, headers=headers)
         return answer.status, await answer.json()
 
 
