@@ -13,7 +13,7 @@ from functools import partial
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from stream_app.kafka.aiokafka_internals import Fetched, high_watermarks, read_through
+from stream_app.kafka.aiokafka_internals import Fetched, read_through
 from stream_app.worker.assignment import Assignment
 from stream_app.worker.context import WorkerContext
 from stream_app.worker.groups.inputs import GroupInputs
@@ -80,7 +80,8 @@ class GroupRounds:
         for source, (partition, task) in held.items():
             run = partial(self._run, partition, task)
             owner = task.processor.groups
-            if owner.position != ends[source]:
+            # A broker that wakes from a freeze may report an end that is behind us.
+            if owner.position < ends[source]:
                 await self._read(source, ends[source], partition, task)
             versions = self._inputs.master_version, self._inputs.weather_version
             if is_new := owner.inputs_followed != versions:
@@ -98,9 +99,9 @@ class GroupRounds:
     ) -> None:
         consumer, owner = self._consumer, task.processor.groups
         start = (await consumer.beginning_offsets([source]))[source]
-        end_of_log = (await high_watermarks(consumer, [source]))[source]
-        is_lost = not start <= owner.position <= end_of_log
-        if is_lost and not await self._run(partition, task, partial(_skip_to, start)):
+        if owner.position < start and not await self._run(
+            partition, task, partial(_skip_to, start)
+        ):
             return
         consumer.assign([source])
         consumer.seek(source, owner.position)
