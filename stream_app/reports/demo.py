@@ -1,4 +1,4 @@
-"""One home's forecast beside what happened, for the terminal."""
+"""For the terminal: one home's forecast beside what happened, and the groups at risk."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,10 +12,14 @@ from rich.text import Text
 
 from core.arrays import HOURS, Floats
 from core.errors import InputError
-from core.meters.clock import day_number
+from core.meters.clock import day_number, local_day
 from core.meters.days import FleetDays
+from core.meters.weather import TEMPERATURE, Weather
 
 _BAR_WIDTH = 32
+_GROUPS_SHOWN = 8
+
+Message = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,44 @@ def showcase_table(showcase: Showcase) -> Table:
         cells = "{:.2f}\t{:.2f} to {:.2f}\t{:.2f}".format(*values).split("\t")
         table.add_row(f"{hour:02d}", *cells, "".join(bar))
     table.add_row("day", f"{sum(forecast['kwh']):.2f}", "", f"{actual.sum():.2f}", style="bold")
+    return table
+
+
+def last_with_limits(messages: Iterable[bytes]) -> list[Message]:
+    """Of groups' forecasts, those that stand for the last date and have a limit, riskiest first."""
+    standing = {(each["date"], each["group"]): each for each in map(orjson.loads, messages)}
+    last = max(standing, default=[""])[0]
+    limited = [
+        each for key, each in sorted(standing.items()) if key[0] == last and each["limit_kw"]
+    ]
+    return sorted(limited, key=lambda each: -max(each["over_limit_probability"]))
+
+
+def risk_table(groups: list[Message], weather: Weather) -> Table:
+    """Each group's riskiest hour."""
+    day, zone = day_number(date.fromisoformat(groups[0]["date"])), groups[0]["timezone"]
+    table = Table(title=f"Risk of overload on {groups[0]['date']} (kW)", box=None)
+    means = weather.days("", zone, day - 7, 8)[:, TEMPERATURE].mean(1)
+    if np.isfinite(means).all():
+        table.caption = (
+            f"Forecast to be {means[-1]:.1f} °C, after a week of {means[:-1].mean():.1f} °C."
+        )
+    table.add_column("group")
+    for heading in ("homes", "hour", "forecast", "10% to 90%", "limit", "chance over"):
+        table.add_column(heading, justify="right")
+    for group in groups[:_GROUPS_SHOWN]:
+        chances, kwh, band = group["over_limit_probability"], group["kwh"], group["quantiles"]
+        at = max(range(len(kwh)), key=lambda hour: (round(chances[hour], 2), abs(kwh[hour])))
+        table.add_row(
+            Text(group["group"]),
+            f"{group['homes']:,}",
+            f"{local_day(group['timezone'], day).clock_hours[at]:02d}",
+            f"{kwh[at]:.1f}",
+            f"{band['0.1'][at]:.1f} to {band['0.9'][at]:.1f}",
+            f"{group['limit_kw']:g}",
+            f"{chances[at]:.0%}",
+            style="bold" if chances[at] >= 0.5 else None,
+        )
     return table
 
 
