@@ -139,26 +139,36 @@ def backtest(
     timezone: str | None = None,
     horizon_days: int = 1,
     holidays: str | None = None,
+    weather: Any = None,
+    master_data: Any = None,
+    limits: Any = None,
     events: Any = None,
+    by: Literal["method", "group"] = "method",
     **file_options: Any,
 ) -> Any:
-    """The figures of `shapecast backtest`, with a row for each `method` and `days_ahead`.
+    """The figures of `shapecast backtest`, with a row for each method, or group, and horizon.
 
     With no `model`, one is trained on the first third of the readings, and the rest are scored.
     """
+    if by not in ("method", "group"):
+        raise InputError(f"by must be method or group, not {by!r}")
     with reporting() as doubts:
         inputs = Inputs(readings, timezone, file_options, doubts)
         zone = inputs.timezone
         settings = EngineSettings(zone, horizon_days=horizon_days, holidays=holidays)
         hours = list(drop_called(inputs.hours(), event_days_of(events_of(events), zone), zone))
         source = TrainSettings(holidays=holidays) if model is None else _model(model)
-        found = run_backtest(hours, settings, source)
+        master, known = master_data_of(master_data, limits, doubts), inputs.weather(weather)
+        found = run_backtest(hours, settings, source, master=master, weather=known)
+        if known.has_undated_rows:
+            inputs.warn("Weather without issued_at counts as known all along, which flatters this.")
+    figures_at = found.figures if by == "method" else found.group_figures
     rows = [
-        {"method": method, "days_ahead": ahead, **figures}
+        {by: name, "days_ahead": ahead, **figures}
         for ahead in range(1, horizon_days + 1)
-        for method, figures in found.figures(ahead).items()
+        for name, figures in figures_at(ahead).items()
     ]
-    return inputs.like(pl.DataFrame(rows).cast({pl.Null: pl.Float64}))
+    return inputs.like(pl.DataFrame(rows, infer_schema_length=None).cast({pl.Null: pl.Float64}))
 
 
 def _model(model: ModelSource) -> Model:

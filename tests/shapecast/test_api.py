@@ -157,6 +157,8 @@ def test_the_backtest_equals_the_commands(site, hourly):
     run("backtest", site / "readings.csv", "--timezone", ZONE, "--model=starter", "--out", site)
     expected = json.loads((site / "results.json").read_text())["methods"]
     assert found.nrmse_ratio.to_dict() == {m: each["nrmse_ratio"] for m, each in expected.items()}
+    groups = shapecast.backtest(hourly, "starter", timezone=ZONE, by="group")
+    assert groups[["group", "homes"]].to_numpy().tolist() == [["all", 12]]
 
 
 def test_what_was_rejected_or_assumed_is_reported_at_the_callers_line(hourly):
