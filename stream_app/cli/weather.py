@@ -72,8 +72,7 @@ def _service(
         "--location",
         multiple=True,
         metavar="NAME=LAT,LON",
-        help="A place to fetch weather for, named as in the master data. Without NAME= it serves "
-        "meters that name no location. Repeatable.",
+        help="A place to fetch weather for; without NAME=, for meters with no location. Repeatable.",
     ),
     click.option(
         "--locations",

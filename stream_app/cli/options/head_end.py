@@ -4,7 +4,7 @@ import click
 
 from stream_app.cli.options.settings import option_group
 from stream_app.messages.readings.fields import INTERVALS
-from stream_app.messages.readings.head_end import FIELDS, HeadEnd
+from stream_app.messages.readings.head_end import HeadEnd
 
 
 def _head_end(
@@ -25,8 +25,7 @@ head_end_options = option_group(
         "--message-field",
         multiple=True,
         metavar="FIELD=NAME",
-        help="The head-end's own JSON name for a reading's field, as in kwh=usage.value; an empty "
-        f"name means it has none. Fields: {', '.join(FIELDS)}. Repeatable.",
+        help="The head-end's own JSON name for a reading's field, as in kwh=usage.value. Repeatable.",
     ),
     click.option(
         "--message-unit",
