@@ -1,8 +1,14 @@
 """The entry point: finds the subcommand, and turns errors into one message and an exit status."""
 
 import importlib
+import logging
 import os
+import signal
 import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -88,7 +94,8 @@ def shapecast(config: Path | None) -> None:
 def main(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status."""
     try:
-        return int(shapecast.main(arguments, "shapecast", standalone_mode=False) or 0)
+        with _quiet_interrupts():
+            return int(shapecast.main(arguments, "shapecast", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -106,6 +113,37 @@ def main(arguments: list[str] | None = None) -> int:
         if error.filename is None:
             return _fail(str(error), 1)
         return _fail(f"{error.filename}: {error.strerror}", 2)
+
+
+@contextmanager
+def _quiet_interrupts() -> Iterator[None]:
+    """Ctrl-C stops the work at once, and what it leaves half done is not reported.
+
+    asyncio's own handler would wait for a file to be read, and then log each cancelled task.
+    """
+    is_interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal is_interrupted
+        is_interrupted = True
+        logging.disable()
+        warnings.simplefilter("ignore")
+        sys.unraisablehook = lambda _: None
+        raise KeyboardInterrupt
+
+    is_ours = threading.current_thread() is threading.main_thread()
+    is_ours &= signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except Exception:
+        if is_interrupted:
+            raise click.Abort from None
+        raise
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _fail(message: str, status: int) -> int:
