@@ -72,7 +72,7 @@ def _service(
         "--location",
         multiple=True,
         metavar="NAME=LAT,LON",
-        help="A place to fetch weather for; without NAME=, for meters with no location. Repeatable.",
+        help="Where to fetch weather for; without NAME=, for meters with no location. Repeatable.",
     ),
     click.option(
         "--locations",

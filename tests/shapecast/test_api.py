@@ -83,6 +83,7 @@ def test_the_three_lines_equal_the_commands(site, half_hourly, convert):
     tomorrow = shapecast.forecast(given, model, timezone=ZONE)
 
     assert model.to_bytes() == (site / "model").read_bytes()
+    assert len(repr(model)) < 100
     assert type(tomorrow) is type(readings) is type(given)
     assert list(tomorrow.columns) == ["meter_id", "timestamp", *CURVES]
     assert tomorrow["meter_id"].dtype == given["meter_id"].dtype

@@ -25,7 +25,7 @@ head_end_options = option_group(
         "--message-field",
         multiple=True,
         metavar="FIELD=NAME",
-        help="The head-end's own JSON name for a reading's field, as in kwh=usage.value. Repeatable.",
+        help="The head-end's JSON name for a field, as in kwh=usage.value. Repeatable.",
     ),
     click.option(
         "--message-unit",
