@@ -12,7 +12,7 @@ import click
 import psutil
 
 from benchmarks.stream import throughput
-from benchmarks.stream.fleets import FLEETS
+from benchmarks.stream.fleets import DISTINCT_HOMES, FLEETS
 from benchmarks.stream.installation import Bench
 from benchmarks.stream.latency import latency
 from benchmarks.stream.restore import restore
@@ -38,7 +38,7 @@ COMPARED = ("realistic", "quarter-hours", "hourly")
 
 @click.command()
 @click.argument("scenarios", nargs=-1, type=click.Choice(["sizes", *HOMES]))
-@click.option("--thousands", type=click.IntRange(1, 4000), help="Of homes, for every scenario.")
+@click.option("--homes", type=click.IntRange(min=1), help="Rounded up to a multiple of 2,000.")
 @click.option("--fleet", type=click.Choice(list(FLEETS)), help="Instead of the realistic one.")
 @click.option("--groups", type=click.IntRange(min=0), help="0 for no master data or weather.")
 @click.option("--rounds", default=3, type=click.IntRange(min=1), show_default=True)
@@ -46,7 +46,7 @@ COMPARED = ("realistic", "quarter-hours", "hourly")
 @click.option("--worker-flag", "flags", multiple=True, help="Such as --compression=none.")
 def main(
     scenarios: list[str],
-    thousands: int | None,
+    homes: int | None,
     fleet: str | None,
     groups: int | None,
     rounds: int,
@@ -70,6 +70,7 @@ def main(
     scenarios = scenarios or ["sizes", *(name for name in HOMES if name != "million")]
     if "compare" in scenarios and fleet not in (None, *COMPARED):
         raise click.UsageError(f"the peers read only these fleets: {', '.join(COMPARED)}")
+    homes = homes and -(-homes // DISTINCT_HOMES) * DISTINCT_HOMES
     chosen, compared = FLEETS[fleet or "realistic"], [fleet] if fleet else COMPARED
     runs: dict[str, Callable[[Bench, int], str]] = {
         "compare": partial(throughput.compare, fleets=[FLEETS[f] for f in compared], peers=peers),
@@ -92,7 +93,7 @@ def main(
         try:
             with LocalBroker() as kafka, tempfile.TemporaryDirectory(prefix="shapecast-") as folder:
                 bench = Bench(kafka.address, Path(folder), model, rounds, groups, flags)
-                click.echo(runs[name](bench, 1000 * (thousands or 0) or HOMES[name]))
+                click.echo(runs[name](bench, homes or HOMES[name]))
         except OperationError as error:
             raise click.ClickException(str(error)) from None
         say(f"{name} took {time.perf_counter() - started:.0f} s")

@@ -16,8 +16,9 @@ from stream_app.local.simulator import meter_ids
 PARTITIONS = 8
 FIRST_DAY = day_number(date(2024, 6, 3))
 """The first day that is sent. Homes' histories end the day before."""
-DISTINCT_HOMES = 1000
-"""A larger fleet repeats these under other ids, so that a million can be seeded in a minute."""
+DISTINCT_HOMES = 2000
+"""A larger fleet repeats these under other ids, so that a million can be seeded in minutes.
+A partition's share of them fills a Kafka batch, so compression finds no copies of histories."""
 PANEL_KW = 3.0
 
 

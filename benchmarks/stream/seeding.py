@@ -63,7 +63,7 @@ def seeded_state(fleet: Fleet, homes: int, model: Model) -> Iterator[tuple[int, 
                 own[key[:-8] + copy.to_bytes(4) + key[-4:]] = value
             yield partition, own
     for partition in range(PARTITIONS):
-        yield partition, {CHECKPOINT_KEY: Checkpoint().encode()}
+        yield partition, {CHECKPOINT_KEY: Checkpoint(position=0).encode()}
 
 
 def past_readings(fleet: Fleet) -> Iterator[Readings]:

@@ -23,7 +23,7 @@ from stream_app.messages.readings.parser import ReadingParser
 from stream_app.messages.spans import Spans
 from stream_app.worker.processor import Processor, ProcessorConfig
 
-HOMES, DAYS = 4 * DISTINCT_HOMES, 2
+HOMES, DAYS = DISTINCT_HOMES, 2
 TOPICS = Topics.under("ami")
 
 

@@ -15,7 +15,7 @@ from core.meters.readings import ESTIMATED, EXPORT, IMPORT, REGISTER
 
 LATE_HOURS, CORRECTED_HOURS = 6, 24
 """A late reading, or a correction, comes at any time within this."""
-CORRECTION_WH = 5
+CORRECTION_WH, COPIES_DIFFER_WH = 5, 20
 FIRST_TOTAL_WH = 20_000_000
 """What every register reads at the start of FIRST_DAY."""
 
@@ -62,7 +62,14 @@ def batches(fleet: Fleet, homes: int) -> Iterator[Batch]:
             values = totals + values.cumsum(0)
             totals = values[-1]
         for step, wh in enumerate(values, day * steps):
-            columns = np.arange(len(keys)), flags, np.full(len(keys), step), np.tile(wh, len(ids))
+            wh = np.tile(wh, len(ids))
+            if not fleet.registers:  # Copies differ, or they would compress too well.
+                wh += (
+                    random.integers(0, COPIES_DIFFER_WH, len(wh))
+                    * (home_of >= ids.shape[1])
+                    * (wh > 0)
+                )
+            columns = np.arange(len(keys)), flags, np.full(len(keys), step), wh
             rows, draw = np.column_stack(columns), random.random(len(keys))
             fate = np.digitize(draw, fleet.irregular * np.array([1 / 3, 2 / 3, 1]))
             postpone(rows[fate == 0] + [0, 0, 0, CORRECTION_WH], step, CORRECTED_HOURS)
