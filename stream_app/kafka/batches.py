@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self
 from aiokafka import codec
 from aiokafka.errors import UnsupportedCodecError
 from aiokafka.record.default_records import DefaultRecordBatch
+from isal import igzip
 
 _HEADER = struct.Struct(">qi9sh34si")
 """Base offset, length, what we pass over, attributes, more of that, and the count of records."""
@@ -15,7 +16,7 @@ _LENGTH_END = struct.calcsize(">qi")
 _CODEC_BITS = 0b111
 _DECODERS: dict[int, Callable[[Any], bytes | memoryview]] = {
     0: memoryview,
-    1: codec.gzip_decode,
+    1: igzip.decompress,
     2: lambda body: codec.snappy_decode(bytes(body)),
     3: codec.lz4_decode,
     4: codec.zstd_decode,

@@ -36,6 +36,7 @@ from stream_app.messages.readings.rows import (
     TIMING_SHIFT,
     ReadingRows,
     TooManyReadings,
+    merged,
     pack_timing,
 )
 from stream_app.messages.readings.templates import LEAST_USES, Templates
@@ -91,10 +92,7 @@ class ReadingParser:
         if not others:
             return matched, []
         rest, rejections = self._parse_each(((row, values[row]) for row in others), latest_start)
-        if not len(matched):
-            return rest, rejections
-        both = Readings.join([matched, rest])
-        return both.take(np.argsort(both.origin, kind="stable")), rejections
+        return merged(matched, rest), rejections
 
     def _parse_each(self, values: Numbered, latest_start: int) -> tuple[Readings, list[Rejection]]:
         rows = self._read_each(values, latest_start)

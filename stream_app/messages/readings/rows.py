@@ -1,5 +1,8 @@
 """Collects the rows and rejections of a batch of messages."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,6 +34,31 @@ def unpack_rows(
         packed.astype(np.uint8),
         zones,
         np.asarray(origin, np.int64),
+    )
+
+
+def merged(many: Readings, few: Readings) -> Readings:
+    """The rows of both in order of origin, as each already is."""
+    if not len(many) or not len(few):
+        return few if len(few) else many
+    at = np.searchsorted(many.origin, few.origin)
+    places = [0, *at.tolist()]
+
+    def listed(ours: list[Any], theirs: list[Any]) -> list[Any]:
+        both = []
+        for (first, end), item in zip(pairwise(places), theirs, strict=True):
+            both += ours[first:end]
+            both.append(item)
+        return both + ours[places[-1] :]
+
+    return Readings(
+        listed(many.meters, few.meters),
+        np.insert(many.start, at, few.start),
+        np.insert(many.kwh, at, few.kwh),
+        np.insert(many.minutes, at, few.minutes),
+        np.insert(many.flags, at, few.flags),
+        listed(many.zones, few.zones),
+        np.insert(many.origin, at, few.origin),
     )
 
 
