@@ -203,6 +203,7 @@ class Intake:
         rows = rows[~totals]
         for minutes in np.setdiff1d(rows["minutes"], INTERVALS)[:3].tolist():
             reason = f"intervals of {minutes} minutes cannot make hours: {lengths}"
+            reason += " (--interval-minutes, --column time= and end=)"
             rows = self._skip_rows(rows, rows["minutes"] == minutes, reason)
         unfit = ~np.isin(rows["minutes"], INTERVALS)
         return self._skip_rows(rows, unfit, f"other intervals cannot make hours: {lengths}")

@@ -18,6 +18,7 @@ from core.fleet.intervals.rules import (
     hour_start,
 )
 from core.meters.readings import ESTIMATED, EXPORT, IMPORT, REGISTER
+from stream_app.files.directions import plain_as_import, with_implied_imports
 from stream_app.files.intake import ROW, Intake
 from stream_app.files.repeats import CHANNEL, disambiguated, one_value_each, place_of, skip_parts
 from stream_app.files.spool import Records, records_of
@@ -28,7 +29,6 @@ HOUR = np.dtype(
 )
 MAX_SPAN_YEARS = 30
 
-_DAY = 86_400
 _COVER = [*CHANNEL, "hour", "covered", "quality", "kwh"]
 _MISALIGNED_SHARE = 0.45
 """With this many rows off their grid, the zone or the interval is wrong, not the rows."""
@@ -48,8 +48,8 @@ def resample(rows: Records, intake: Intake) -> Records:
         kwh=pl.when(flags & EXPORT != 0).then(kwh.abs()).otherwise(kwh).fill_nan(0.0),
     )
     _check_spans(parts, intake)
-    parts = _aligned(disambiguated(parts, intake), intake)
-    parts = _with_implied_imports(one_value_each(parts, intake), intake)
+    parts = _aligned(disambiguated(plain_as_import(parts, intake), intake), intake)
+    parts = with_implied_imports(one_value_each(parts, intake), intake)
     reads, intervals = (parts.filter((pl.col("kind") >= REGISTER) == are) for are in (True, False))
     coverages = pl.concat(
         [_interval_covers(intervals), _register_covers(reads)], how="vertical_relaxed"
@@ -66,7 +66,7 @@ def resample(rows: Records, intake: Intake) -> Records:
 def _check_spans(parts: pl.DataFrame, intake: Intake) -> None:
     start = pl.col("start")
     spans = parts.group_by("meter").agg(start.max() - start.min())
-    too_long = spans.filter(start > MAX_SPAN_YEARS * 366 * _DAY)
+    too_long = spans.filter(start > MAX_SPAN_YEARS * 366 * 86_400)
     if len(too_long):
         meter = parts.filter(pl.col("meter") == too_long["meter"].min()).sort("start")
         raise InputError(
@@ -95,27 +95,6 @@ def _aligned(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
         )
     skip_parts(misaligned, "the stamp is not on a multiple of its interval's length", intake)
     return parts.with_columns(hour=hours).filter(~off_grid)
-
-
-def _with_implied_imports(parts: pl.DataFrame, intake: Intake) -> pl.DataFrame:
-    """A meter whose intervals each have import or export, never both, drew nothing as it fed in."""
-    start, kind = pl.col("start"), pl.col("kind")
-    exports = parts.filter(kind == EXPORT, ~pl.col("source").is_in(intake.in_order))
-    if not len(exports):
-        return parts
-    imports = parts.filter(kind == IMPORT)
-    both = exports.join(imports, ["meter", "start"], how="semi")
-    spans = imports.group_by("meter").agg(first=start.min(), last=start.max())
-    implied = (
-        exports.join(both, "meter", how="anti")
-        .join(spans, "meter")
-        .filter(start.is_between(pl.col("first") - _DAY, pl.col("last") + _DAY))
-        .unique(["meter", "start", "minutes"])
-        .with_columns(kind=kind - EXPORT + IMPORT, kwh=0.0, channel=pl.col("channel") * 0)
-    )
-    if not len(implied):
-        return parts
-    return pl.concat([parts, implied.select(parts.columns)]).sort(*CHANNEL, "start", "minutes")
 
 
 def _interval_covers(parts: pl.DataFrame) -> pl.DataFrame:

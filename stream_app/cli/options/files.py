@@ -149,8 +149,8 @@ file_options = option_group(
         multiple=True,
         metavar="ROLE=HEADING",
         callback=_pairs(_column, _by_role),
-        help="Name a table's column by heading or number; an empty heading means it has none. "
-        f"Roles: {', '.join(COLUMN_ROLES)}. Repeatable: columns of import, export or value add up.",
+        help="A column's heading or number; empty for none. "
+        f"Roles: {', '.join(COLUMN_ROLES)}. Repeatable; energy columns add up.",
     ),
     click.option(
         "--channel",
@@ -158,26 +158,24 @@ file_options = option_group(
         multiple=True,
         metavar="WORD=MEANING",
         callback=_pairs(_channel),
-        help="What a direction word, a NEM12 suffix, an OBIS code, or the name of a sheet or file "
-        "means: import, export, net or ignore. Repeatable: words of one meaning add up.",
+        help="What a direction word, channel code or sheet name means: import, export, net or "
+        "ignore. Repeatable.",
     ),
     click.option(
         "--json-rows",
         multiple=True,
         metavar="PATH",
-        help="The keys that lead to a JSON file's list of rows, such as data.intervals. "
-        "Repeatable.",
+        help="The keys that lead to a JSON list of rows, such as data.intervals. Repeatable.",
     ),
     click.option(
         "--repeats",
         type=_choice("last", "add"),
-        help="Where a file gives one interval different values and does not say which is newer: "
-        "keep the last, or add them up.",
+        help="Whether the last of an interval's unmarked values stands, or they add up.",
     ),
     click.option(
         "--skip-bad-rows",
         is_flag=True,
-        help="Leave gaps for a file's unusable rows however many there are, and do not stop.",
+        help="Read on past any number of unusable rows.",
     ),
     reading_type_option,
 )

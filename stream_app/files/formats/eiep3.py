@@ -19,8 +19,10 @@ _DIRECTIONS = {"X": "import", "I": "export"}
 _QUALITIES = {"F": "actual", "E": "estimated"}
 
 
-def _recognises(table: Table) -> bool:
-    return [cell.upper() for cell in table.head[0][1][:2]] == ["HDR", "ICPHH"]
+def _header_line(table: Table) -> int:
+    """0 if there is none."""
+    opens = (line for line, cells in table.head[:20] if "".join(cells[:2]).upper() == "HDRICPHH")
+    return next(opens, 0)
 
 
 def _read(table: Table, _: Intake) -> list[Table]:
@@ -38,6 +40,7 @@ def _frames(table: Table) -> Iterator[pl.DataFrame]:
     yield pl.DataFrame({"line": [0], "cells": [_HEADINGS]}, SCHEMA)
     for frame in table.frames():
         details = frame.filter(column_of(frame, 0).str.strip_chars().str.to_uppercase() != "HDR")
+        details = details.filter(pl.col("line") > _header_line(table))
         if not len(details):
             continue
         cells = [column_of(details, c).str.strip_chars() for c in range(_STREAM_TYPE + 1)]
@@ -50,4 +53,4 @@ def _frames(table: Table) -> Iterator[pl.DataFrame]:
         yield details.select("line", cells=pl.concat_list(cells))
 
 
-FORMAT = Format[Table]("EIEP3", _recognises, _read)
+FORMAT = Format[Table]("EIEP3", lambda table: bool(_header_line(table)), _read)

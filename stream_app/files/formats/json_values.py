@@ -79,7 +79,7 @@ def loaded(piece: bytes) -> Any:
     except orjson.JSONDecodeError:
         pass
     try:
-        return json.loads(piece) if b"NaN" in piece else None
+        return json.loads(piece) if b"NaN" in piece or b"Infinity" in piece else None
     except (ValueError, RecursionError):
         return None
 

@@ -73,6 +73,7 @@ def _read(table: Table, intake: Intake) -> None:
     days: list[_Day] = []
     for line, raw in (row for frame in table.frames() for row in frame.iter_rows()):
         cells = [trimmed(cell) for cell in raw]
+        cells[0] = cells[0].removesuffix(".0")
         if cells[0] == "250" or (cells[0] == "100" and "".join(cells[1:2]).upper() == "NEM13"):
             raise intake.error("NEM13 holds accumulated reads, which cannot make hours", line)
         if cells[0] == "200":

@@ -13,6 +13,7 @@ from stream_app.files.formats import (
     mscons,
     nem12,
     parquet,
+    split_stamps,
     unread,
     workbook,
 )
@@ -32,7 +33,7 @@ FILE_FORMATS: tuple[Format[File], ...] = (
     delimited.FORMAT,
 )
 """The first that recognises a file reads it. The last recognises any text."""
-RECORD_FORMATS: tuple[Format[Table], ...] = (nem12.FORMAT, eiep3.FORMAT)
+RECORD_FORMATS: tuple[Format[Table], ...] = (nem12.FORMAT, eiep3.FORMAT, split_stamps.FORMAT)
 """Tried on every table, since these files are often saved again from a spreadsheet."""
 
 _STAGE = "Reading files"

@@ -17,12 +17,13 @@ DIRECTION_NAMES = {IMPORT: "import", EXPORT: "export", NET: "net", None: "ignore
 
 IMPORT_WORDS = any_word(
     r"import(s|ed)? importad[oa] delivered \w*bezug bezogen afname offtake prelev\w+ forward "
-    r"purchased soutirage from.(the.)?grid grid.(consumption|usage) ^levering ^ae(?=.kwh)"
+    r"purchased soutirage from.(the.)?grid grid.(consumption|usage) ^levering ^ae(?=.kwh) "
+    r"(?<=wh.)del"
 )
 EXPORT_WORDS = any_word(
     r"export\w* received \w*einspeisung teruglevering teruggeleverd injection injectie reverse "
     r"eingespeist surplus feed.?in returned to.(the.)?grid \w*vertida excedente\w* immessa "
-    r"^as(?=.kwh)"
+    r"^as(?=.kwh) (?<=wh.)(rec|gen) injecao"
 )
 LOAD_WORDS = any_word(
     r"consum\w* usage used? load \w*verbrauch verbruik consommation general(usage)?"

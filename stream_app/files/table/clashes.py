@@ -28,7 +28,7 @@ class Clashes:
     def __init__(self, layout: Layout, sample: Sample, intake: Intake) -> None:
         self._layout, self._sample, self._intake = layout, sample, intake
         labels = [c for c in layout.unused() if layout.set_aside.get(c) != "as told"]
-        columns = [*layout.all_of("direction"), *labels]
+        columns = [*layout.all_of("direction"), *labels, *layout.all_of("unit")]
         self._columns = [] if intake.options.repeat_rule else columns[:_MAX_COLUMNS]
         self._pairs: list[tuple[int, int]] = []
 

@@ -41,7 +41,7 @@ def find_energy_columns(
         roles = _Choice(layout, columns).roles()
         if sample.header.mentions_export and "direction" not in layout.columns:
             _check_direction(layout, roles)
-    if "export" in roles.values():
+    if set(roles.values()) != {"value"}:
         roles = {c: "import" if role == "value" else role for c, role in roles.items()}
     units = {column: known.unit_in(layout.headings[column]) for column in roles}
     stated = set(filter(None, units.values()))
@@ -112,7 +112,8 @@ class _Choice:
         doubts = [c for c in self.pool if c not in read]
         doubts += [c for c in stand_ins if not (is_net or (fed if c.kind in _FED else drawn))]
         for column in unexplained:
-            if column.resembles(read) or not (drawn or column.is_idle):
+            is_stand_in = column.is_power and drawn and not drawn[0].is_power
+            if (column.resembles(read) and not is_stand_in) or not (drawn or column.is_idle):
                 doubts.append(column)
             else:
                 self.layout.set_aside[column.position] = "unlike the readings"
@@ -161,9 +162,14 @@ class _Choice:
         drawn, fed = (self._one_flow(self._first_kind(kinds)) for kinds in (_DRAWN, _FED))
         nets = self._of_kind("net")
         if len(nets) == 1 and not (drawn and fed and _adds(nets[0], fed, drawn)):
-            self._set_aside([c for c in self.pool if c not in nets], "the net column covers it")
-            return nets, []
-        self._set_aside(nets if len(nets) == 1 else [], "the difference of the others")
+            others = [column for column in self.pool if column not in nets]
+            # Never negative, it may be net of something else; and in Dutch, net is the grid.
+            is_signed = (nets[0].values < 0).any()
+            if is_signed or _adds(nets[0], drawn, fed) or all(c.is_idle for c in others):
+                self._set_aside(others, "the net column covers it")
+                return nets, []
+        elif len(nets) == 1:
+            self._set_aside(nets, "the difference of the others")
         if drawn and drawn[0].kind in ("import", "load"):
             drawn += self._of_kind("controlled")
         self._set_aside([c for c in self.pool if c.is_idle and c not in drawn + fed], "empty")

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from core.errors import InputError
+from core.meters.readings import EXPORT
 from stream_app.files.options import ENERGY_ROLES, REPEATABLE_ROLES, FileOptions
 from stream_app.files.table import vocabulary as known
-from stream_app.files.table.channels import (
-    ChannelWords,
-)
+from stream_app.files.table.channels import ChannelWords, direction_in
 from stream_app.files.table.direction_columns import direction_evidence
 from stream_app.files.table.energy_columns import find_energy_columns
 from stream_app.files.table.header import is_unit
@@ -20,6 +19,7 @@ from stream_app.files.table.time_columns import find_times, time_kind
 from stream_app.files.table.wide_columns import day_series, meter_series
 
 _FRACTION = re.compile(r"-?\d{0,3}[.,]\d*[1-9]\d*")
+_DEVICE = known.any_word("device sensor entity")
 _ISO_LENGTH = re.compile(r"PT\d+[HM]")
 
 
@@ -46,7 +46,7 @@ class _Finder(Roles):
         self.give("timezone", lambda c: self.is_headed(c, known.TIMEZONE))
         self.give("minutes", self._holds_lengths)
         has_time_of_day = find_times(self)
-        self.give("unit", lambda c: self.is_headed(c, known.UNIT) and self._holds_words(c))
+        self.give("unit", self._is_headed_unit)
         self.give("unit", self._holds_units)
         self._find_directions()
         self._give_all("quality", self._holds_qualities)
@@ -114,8 +114,11 @@ class _Finder(Roles):
             find = self._channel_words.find
             self._give_all("direction", lambda c: weights[c] > 0 and all(map(find, self.cells(c))))
 
-    def _holds_words(self, column: int) -> bool:
-        return not self.cells(column) or not self.holds_numbers(column)
+    def _is_headed_unit(self, column: int) -> bool:
+        """Cells like KWH_DEL make a direction column, which gives units too."""
+        cells = self.cells(column)
+        are_words = not cells or not (self.holds_numbers(column) or any(map(direction_in, cells)))
+        return self.is_headed(column, known.UNIT) and are_words
 
     def _holds_units(self, column: int) -> bool:
         cells = self.cells(column)
@@ -147,6 +150,9 @@ class _Finder(Roles):
         """Not readings under a heading like `home`, nor the number of a database's row."""
         cells = self.cells(column)
         if not cells or (len(set(cells)) > 1 and most(cells, _FRACTION.fullmatch)):
+            return False
+        exports = {direction_in(cell) == EXPORT for cell in set(cells)}
+        if self.says(column, _DEVICE) and len(exports) > 1:  # One home's mains and its panels.
             return False
         may_count = self.words[column] == "id" or self.layout.header_line < 0
         if not may_count or len(cells) < 3 or not all(map(str.isdecimal, cells)):

@@ -17,7 +17,7 @@ MIN_LIKELY_REGISTER = 100.0
 _CALENDAR = re.compile(r"(hour|minute|day|quarter|period|interval)( of \w+)?")
 _SHORT_UNIT = re.compile(r"[(\[][^\W\d]{1,3}[)\]]")
 _ENOUGH_ROWS = 4
-_FEW_CODES = 3
+_FEW_CODES, _MOSTLY = 3, 0.8
 _LARGER, _SMALLER = 5, 50
 """How many times larger or smaller than the readings another flow's values may be."""
 
@@ -99,11 +99,11 @@ class NumberColumn:
     def is_label(self) -> bool:
         """A code, an id or a count."""
         distinct = np.unique(self._filled)
-        if self.is_idle or self._has_fractions or len(self.values) < _ENOUGH_ROWS:
+        if self.is_idle or self._has_fractions or len(self._filled) < _ENOUGH_ROWS:
             return self.is_idle
         is_code = len(distinct) == 1 or (len(distinct) <= _FEW_CODES and distinct[-1] < 10)
-        counts = len(distinct) > _FEW_CODES and np.median(np.diff(distinct)) == 1
-        return bool(is_code or (counts and self.is_monotonic))
+        counts = np.isin(np.abs(np.diff(self._filled)), (0, 1)).mean() > _MOSTLY
+        return bool(is_code or (counts and np.median(np.diff(distinct)) == 1))
 
     @property
     def _has_fractions(self) -> bool:
@@ -118,7 +118,9 @@ class NumberColumn:
             return False
         if not len(sizes):
             return True
-        if not self._has_fractions and any(column._has_fractions for column in readings):
+        is_rounder = not self._has_fractions and any(c._has_fractions for c in readings)
+        are_whole = not any(c._has_fractions for c in readings) and len(np.unique(sizes)) > 12
+        if is_rounder or (self._has_fractions and are_whole):
             return False
         if all(column.is_register or column.is_idle for column in readings):
             return self.is_monotonic

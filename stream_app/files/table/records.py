@@ -37,8 +37,6 @@ class RecordReader:
         self._series, self._words = layout.series, ChannelWords(intake)
         self._others = OtherRows(layout, cells, intake)
         self._stated = np.array([s.direction or UNSTATED for s in self._series])
-        # Beside a section or a sheet of export, plain values are import and not net load.
-        self._plain = IMPORT if "export" in intake.options.channels.values() else UNSTATED
         self._bands = np.array([(s.band and intake.band_number(s.band)) or 0 for s in self._series])
         self.channels: dict[str, int | None] = {}
         """The direction of each word met in the direction column."""
@@ -140,7 +138,6 @@ class RecordReader:
         columns, stated = self._layout.all_of("direction"), self._stated
         if not columns:
             titled = self._others.sections.directions(frame["line"].to_numpy())
-            stated = np.where(stated == UNSTATED, self._plain, stated)
             return (
                 stated if titled is None else np.where(titled[:, None] == EXPORT, EXPORT, stated)
             ), 0

@@ -54,7 +54,7 @@ class Sample:
                         is_new[row] = True
         for total, parts in layout.sums.items():
             whole, *pieces = (rough_numbers(column_of(frame, c)) for c in (total, *parts))
-            is_new[np.flatnonzero(~adds_up(whole, pieces))[:1]] = True
+            is_new[np.flatnonzero(~adds_up(whole, pieces))[:MAX_WORDS]] = True
         rows = [_cells(frame, row) for row in np.flatnonzero(is_new).tolist()]
         self.rows += filter(_has_time, rows)
         return bool(rows)

@@ -27,6 +27,8 @@ def find_times(roles: Roles) -> bool:
     # A stamp in UTC is never ambiguous, so it is preferred to a local one beside it.
     order = sorted(kinds, key=lambda column: not roles.says(column, known.UTC))
     ends = {c for c in order if roles.says(c, known.END) and not roles.says(c, known.START)}
+    if any(kinds[column] == "stamp" for column in ends):
+        order.sort(key=lambda c: (not roles.says(c, known.UTC), not roles.says(c, known.START)))
 
     def give(role: str, wanted: tuple[str, ...], is_end: bool | None) -> None:
         for column in order:

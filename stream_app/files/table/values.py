@@ -25,6 +25,11 @@ def kwh_of(cells: Records, minutes: Ints, are_registers: bool, intake: Intake) -
     if are_registers and is_power.any():
         raise intake.error("a register counts energy, not kW or W: check --unit and --register")
     kwh: Doubles = cells["value"] * _SCALES[units] * np.where(is_power, minutes / 60, 1)
+    imports = cells["flags"] & IMPORT != 0
+    if imports.any() and not (kwh[imports] > 0).any() and (cells["flags"] & EXPORT).any():
+        if (kwh[imports] < 0).any():
+            intake.say("import is written as negative, so its sign is dropped")
+        kwh = np.abs(kwh, out=kwh, where=imports)
     if intake.options.unit:
         return kwh
     if are_registers:

@@ -78,7 +78,8 @@ _NOT_ENERGY = any_word(
     r"usd gbp aud nzd cad chf [dns][eko]k pence cents? temps? \w*temperat\w+ \w*lampotila "
     r"humidity \w*voltage volts? spannung k?varh? k?vah? reacti[vef]+a? apparent \w*blind\w* "
     r"inducti\w+ capaci\w+ frequency postcode zip factor co2\w* carbon emissions? gas unnamed "
-    r"pf hz wind\w* rain\w* precip\w* cloud\w* irradiance pressure dew\w* [hc]dd degrees?"
+    r"(min|max|avg).v pf hz wind\w* rain\w* precip\w* cloud\w* irradiance pressure dew\w* "
+    r"[hc]dd degrees?"
 )
 _SELDOM_ENERGY = any_word(
     r"charges? amount(?!.(used|consumed)) tariff? rate current water index row year month "
@@ -86,7 +87,7 @@ _SELDOM_ENERGY = any_word(
 )
 """Not energy, unless the heading also has its unit."""
 _PRICE_OR_DEGREES = re.compile(
-    "[$\u20ac\xa3\xa5%\xb0]|((?<![^\\W_])[^\\W_]{1,3} ?/|(?<![a-z])per[ _]) ?[km]wh", re.I
+    "[$\u20ac\xa3\xa5%\xb0]|((?<![^\\W_])[^\\W_]{1,3} ?/|(?<![a-z])per[ _]?) ?[km]wh", re.I
 )
 _UNITS = any_word(" ".join(ENERGY_UNITS | POWER_UNITS))
 _OTHER_UNITS = any_word(

@@ -18,6 +18,7 @@ _ID = re.compile(
     r"\d{3}|^(m|h|hh) ?\d+$"
     r"|\b(meter|house(hold)?|home|building|flat|apartment|site|customer|client|user)(\b|\d)"
 )
+_CHANNEL = re.compile(r"\b(channel|ch|kanal|register|circuit)(\b|\d)")
 _MANY_NUMBERED = 8
 """No meter has this many channels whose headings differ only in a number."""
 
@@ -45,6 +46,8 @@ def _are_ids(headings: list[str]) -> bool:
     texts = [known.words(heading) for heading in headings]
     if len(headings) < 2 or any(map(OBIS.search, headings)):
         return False
+    if any(_CHANNEL.search(text) for text in texts):
+        return False
     if len(headings) >= _MANY_NUMBERED and len({re.sub(r"\d+", "", text) for text in texts}) == 1:
         return True
     names_a_channel = any(
@@ -53,6 +56,9 @@ def _are_ids(headings: list[str]) -> bool:
         if not re.search(r"\d{3}", text)
     )
     if names_a_channel or any(map(channel_of, headings)):
+        return False
+    numbers = [re.sub(r"\D", "", text) for text in texts if re.search(r"\d{3}", text)]
+    if len(set(numbers)) < len(numbers):  # One meter's id, over several of its channels.
         return False
     return sum(bool(_ID.search(text)) for text in texts) >= len(texts) / 2
 

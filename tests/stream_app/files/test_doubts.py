@@ -11,6 +11,7 @@ import pytest
 
 from stream_app.files.hours import read_frame_hours
 from tests.stream_app.files.exports import Home
+from tests.stream_app.files.test_spellings import zipped
 
 SOLAR = Home("Europe/Paris", 30, days=4)
 LOAD = replace(SOLAR, exports=False)
@@ -184,6 +185,14 @@ def test_a_json_list_that_is_cut_short_stops(convert, monkeypatch, names):
     monkeypatch.setattr("stream_app.files.formats.json_values._WINDOW", 4000)
     rows = [{names[0]: "m", names[1]: f"{one['utc']}", "kwh": 1} for one in HOURLY.intervals()]
     assert "--skip-bad-rows" in convert(json.dumps(rows)[:-9]).error
+
+
+def test_export_in_another_file_is_subtracted(convert):
+    files = {
+        name: f"meter,time,{heading}\n" + SOLAR.lines("m,{utc}," + cell)
+        for name, heading, cell in (("a", "kWh", "{i}"), ("b", "Export kWh", "{x}"))
+    }
+    assert convert(zipped(**files)).hours == pytest.approx(SOLAR.hours())
 
 
 def test_a_sum_must_hold_in_every_row(convert):

@@ -235,6 +235,31 @@ CASES = {
         UK, "Time,kWh,Source,Customer type,Heating,Billed",
         "{s:%F %R},{i},Portal export,Solar,Gas,{s.day}.5.24",
     ),
+    "stamps in five columns": case(
+        UK, "Year,Month,Day,Hour,Minute,kWh", "{s.year},{s.month},{s.day},{s.hour},{s.minute},{i}"
+    ),
+    "directions in the unit": case(
+        US, "Time,UOM,Value", "{s:%F %R},KWH_DEL,{i}", "{s:%F %R},KWH_REC,{x}"
+    ),
+    "negative consumption beside production": case(
+        US, "Time,Type,kWh", "{s:%F %R},Consumption,-{i}", "{s:%F %R},Production,{x}"
+    ),
+    "a row number and a temperature beside Wh": case(
+        US_LOAD, "Nr,Time,Wh,Outside", "{p},{s:%F %R},{iwh},{temp}"
+    ),
+    "net as the Dutch for grid": case(
+        EU, "Tijd;Verbruik (kWh);Naar net (kWh)", "{s:%F %R};{i};{x}", stop="--column export=",
+        flags="--column import=2 --column export=3",
+    ),
+    "one id over two channels": case(
+        US, "Time,AT00100 Foo,AT00100 Bar", "{s:%F %R},{i},{x}", stop="--column export=",
+        flags="--column import=2 --column export=3",
+    ),
+    "one home's devices": case(
+        US, "Time,Device ID,kWh", "{s:%F %R},mains,{i}", "{s:%F %R},solar,-{x}",
+        "{s:%F %R},fridge,{cost}", stop="--channel",
+        flags="--channel mains=import --channel fridge=ignore",
+    ),
     "JSON results": document(UK, lambda rows: {
         "count": 96, "next": None,
         "results": [
