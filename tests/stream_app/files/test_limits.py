@@ -41,7 +41,7 @@ FAULTS = {
     "at most 100,000 columns": lambda: "," * 100_000 + CLEAN,
     "lacks meter_id": lambda: "[" + "{}," * 200_000 + "{}]",
     "holds at most 5,000,000 values": lambda: '{"rows":[' + "{}," * 1_700_000 + "{}]}",
-    "must share their keys": lambda: "".join(f'{{"key {n}": 1}}\n' for n in range(2000)),
+    "must share their keys": lambda: "".join(f'{{"{n}": "2024-05-14"}}\n' for n in range(2000)),
     "too many and too short": lambda: "<feed>" + "<UsagePoint/><ReadingType/>" * 10_000,
     "no tag for more than": lambda: "<feed><!--" + "x" * (11 << 20),
 }
