@@ -55,13 +55,14 @@ def correct_for_weather(
     terms, known = _terms(np.require(weather, np.float32, ["C", "W"]))
     places = np.require(place_of, np.int64, ["C", "W"])
     shift, floor = _shifts(load, *_changes(terms, known), terms, known, places)
-    moved = np.flatnonzero(shift.any((1, 2)))
+    moved = np.flatnonzero(shift.any((1, 2, 3)))
     if not len(moved):
         return curves
     kwh, quantiles, shape = curves.kwh.copy(), curves.quantiles.copy(), curves.shape_kwh.copy()
-    shift, floor = shift[moved], floor[moved, None, None]
+    # Panels follow the sun for certain. Heating may stay off, so the likeliest day ignores it.
+    by_sun, shift, floor = shift[moved, :, 1], shift[moved].sum(2), floor[moved, None, None]
     kwh[moved] = np.maximum(kwh[moved] + shift, floor)
-    shape[moved] = np.maximum(shape[moved] + shift, floor)
+    shape[moved] = np.maximum(shape[moved] + by_sun, floor)
     quantiles[moved] = np.maximum(quantiles[moved] + shift[:, :, None], floor[:, None])
     return replace(curves, kwh=kwh, quantiles=quantiles, shape_kwh=shape)
 
@@ -113,9 +114,9 @@ def _changes(terms: Floats, known: Mask) -> tuple[Floats, Doubles]:
 def _shifts(
     load: Floats, changes: Floats, products: Doubles, terms: Floats, known: Mask, place_of: Ints
 ) -> tuple[Floats, Floats]:
-    """Homes x horizon x 24, and the least that each moved home's load may be."""
+    """Homes x horizon x 2 x 24, by temperature and by sun; and the least that a load may be."""
     homes, days = load.shape[:2]
-    shift = np.zeros((homes, terms.shape[1] - days, HOURS), np.float32)
+    shift = np.zeros((homes, terms.shape[1] - days, 2, HOURS), np.float32)
     floor = np.zeros(homes, np.float32)
     for home in range(homes):
         own, place = load[home], place_of[home]
@@ -229,7 +230,7 @@ def _apply(load: Floats, slopes: Doubles, terms: Floats, known: Mask, shift: Flo
             if seen > 0.5 and known[days + ahead, term]:
                 for hour in range(HOURS):
                     gap = terms[days + ahead, term, hour] - recent[hour] / seen
-                    shift[ahead, hour] += slopes[term, hour] * gap
+                    shift[ahead, term // 2, hour] += slopes[term, hour] * gap
 
 
 @kernel

@@ -54,6 +54,8 @@ def test_a_home_that_weather_moves_sees_it_coming(mean_c, home, channel, coming)
     assert missed > 0.3
     assert abs(left) < 0.3 * missed
     assert (np.diff(corrected.quantiles, axis=2) >= 0).all()
+    likeliest_moved = (corrected.shape_kwh - blind.shape_kwh)[:, -1].mean()
+    assert likeliest_moved == pytest.approx((missed - left) * ("solar" in home), abs=0.03)
 
 
 def test_nearly_all_other_homes_are_left_exactly_alone():
