@@ -89,7 +89,7 @@ def backtest_page(backtest: Backtest) -> bytes:
         "A week": [
             _plot(
                 lambda axes: drawn.draw_example(axes, backtest),
-                f"A home of middling size, forecast a day ahead by {method}.",
+                f"A home of middling size, forecast for the day just beginning by {method}.",
             ),
             _plot(
                 lambda axes: drawn.draw_fleet(axes, backtest), "The plain sum of the scored homes."
@@ -123,7 +123,7 @@ def _group_sections(backtest: Backtest) -> dict[str, list[page.Html]]:
         sections["Groups"].append(
             _plot(
                 lambda axes: drawn.draw_peak_days(axes, backtest),
-                "The total of all homes on its highest days, forecast a day ahead.",
+                "The total of all homes on its highest days, forecast for the day just beginning.",
                 columns=MIN_PEAK_DAYS,
                 sharey=True,
             )
