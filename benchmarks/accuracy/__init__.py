@@ -1,0 +1,1 @@
+"""Forecast accuracy on real data, beside OpenSTEF and LightGBM."""
