@@ -28,14 +28,19 @@ class Delivery:
 
     mean: Doubles
     own_variance: Doubles
+    lasting_variance: Doubles
+    """The part of `own_variance` that is the same in every hour: that of a home's response."""
     day_deviation: Doubles
     response_deviation: Doubles
 
     @classmethod
     def of(cls, load: Doubles, spread: Doubles, sheds: Sheds, correlation: float) -> Self:
         share, own, shared = (column[:, None] for column in vars(sheds).values())
-        own_variance = (1 - correlation) * (share * spread) ** 2 + own**2 * (load**2 + spread**2)
-        return cls(share * load, own_variance, correlation**0.5 * share * spread, shared * load)
+        lasting = (own * load) ** 2
+        variance = ((1 - correlation) * share**2 + own**2) * spread**2 + lasting
+        return cls(
+            share * load, variance, lasting, correlation**0.5 * share * spread, shared * load
+        )
 
     def take(self, rows: Ints | Sequence[int]) -> Self:
         return type(self)(*(values[rows] for values in vars(self).values()))
@@ -78,7 +83,8 @@ class Delivery:
         if len(margins) == 1:
             return _NORMAL.cdf(margins[0])
         # Given one factor that all the hours share, they are taken to be independent.
-        own = self.own_variance[0].sum() / max((self.deviation[0] ** 2).sum(), _TINY)
+        passing = (self.own_variance - self.lasting_variance)[0].sum()
+        own = passing / max((self.deviation[0] ** 2).sum(), _TINY)
         together = min(1 - own * (1 - HOUR_CORRELATION), 0.9)
         given = (margins - together**0.5 * _NODES[:, None]) / (1 - together) ** 0.5
         return float(_normal_cdf(given).prod(axis=1) @ _NODE_WEIGHTS / _NODE_WEIGHTS.sum())

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Doubles, Ints, Mask
-from core.response.comparison import Shortfall, day_effect, match
+from core.response.comparison import Shortfall, day_effect, drift, match
 from core.response.events import Event
 from core.response.load_table import MAX_OTHER_HOMES, LoadTable
 from core.response.timing import HOUR_SECONDS, Hour, hours_between, hours_of
@@ -115,6 +115,10 @@ def estimate_effect(
         return np.concatenate(positions), UsualLoad.join(parts)
 
     homes, load = usual(called, undisturbed=False)
+    zone, hours = next(iter(zones.items()))
+    groups = [load, *(usual(rows, undisturbed=True)[1] for rows in (controls, others))]
+    lag = drift(groups, hours[-1].day - hours[0].day + 1)
+    load, held_back, pool = (group.lowered(lag) for group in groups)
     own = Shortfall.of(load)
     is_placebo = ~np.isnan(own.share)
     is_placebo[-1] = False
@@ -124,9 +128,8 @@ def estimate_effect(
     days = is_placebo * coverage * 0.5 ** (np.arange(len(coverage))[::-1] / _PLACEBO_HALF_LIFE)
     days /= days.sum()
 
-    held_back, pool = (usual(rows, undisturbed=True)[1] for rows in (controls, others))
     weights = match(load, pool)
-    explained, held_back_weight, matched_weight = day_effect(
+    explained, held_back_weight, matched_weight, doubt = day_effect(
         own, Shortfall.of(held_back), Shortfall.of(pool, weights), days
     )
     scale, actual = (values[:, -1].astype(np.float64) for values in (load.scale, load.actual))
@@ -134,10 +137,9 @@ def estimate_effect(
     home_errors = load.shortfall / load.scale - explained.astype(np.float32)
     home_noise = np.sqrt(known_mean(home_errors[:, :-1] ** 2)) * scale
 
-    zone, hours = next(iter(zones.items()))
     noise = _noise(np.nan_to_num(own.share - explained), np.nan_to_num(own.noise), coverage, days)
     placebos = max(1 / float(days @ days) / math.ceil(len(hours) / 24), 2)
-    total = float(scale.sum())
+    total, noise = float(scale.sum()), math.hypot(noise, doubt)
     return Effect(
         Estimate(float(expected.sum()), float(actual.sum()), noise * total, total, placebos),
         homes,

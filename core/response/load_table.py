@@ -36,7 +36,7 @@ class LoadTable:
     lookback_days: int
     """How many days before each event are used."""
     kwh: Floats
-    """Homes x days x SLOTS. Holes and estimated readings are NaN."""
+    """Homes x days x SLOTS. Holes, outliers and estimated readings are NaN."""
     called: Mask
     """Homes x days: whether any event called the home that day."""
 
@@ -112,15 +112,20 @@ class LoadCollector:
 
     def table(self, events: Iterable[Event]) -> LoadTable:
         """`events` are all that are known: their days are not usual days."""
+        from core.meters.outliers import find_outliers, without  # Late: it loads numba.
+
         meters = sorted(self._row_of, key=lambda meter: (lot(meter), meter))
         zones = sorted({self._zone_of[meter] for meter in meters})
+        kwh = self._kwh[[self._row_of[meter] for meter in meters]]
+        # Days that an earlier release published were never screened.
+        kwh = without(kwh, find_outliers(kwh, np.full(len(kwh), np.nan, np.float32), None))
         table = LoadTable(
             meters,
             zones,
             np.array([zones.index(self._zone_of[meter]) for meter in meters], np.int64),
             self.days.start,
             self._lookback_days,
-            self._kwh[[self._row_of[meter] for meter in meters]],
+            kwh,
             np.zeros((len(meters), len(self.days)), np.bool_),
         )
         for event in events:

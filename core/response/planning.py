@@ -22,6 +22,8 @@ from core.response.timing import When
 
 POWER = 0.8
 """An effect is called detectable if its assessment would tell it from nothing this often."""
+_ASSESSMENT_ERROR = 1.1
+"""An assessment's error over the forecast's, as placebo events of 2012 had it."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,9 @@ def _detectable(load: Doubles, spread: Doubles, fleet: Candidates, need: Need) -
     others = (every.sum() - spread.sum()) ** 2 / max(every @ every - spread @ spread, 1e-9)
     shared /= 1 + need.correlation * min(others, MAX_OTHER_HOMES)
     deviations = sum(map(NormalDist().inv_cdf, ((1 + CONFIDENCE) / 2, POWER)))
-    return deviations * math.sqrt(own + shared + (METHOD_ERROR * load.sum()) ** 2)
+    return (
+        deviations * _ASSESSMENT_ERROR * math.sqrt(own + shared + (METHOD_ERROR * load.sum()) ** 2)
+    )
 
 
 def _notices(

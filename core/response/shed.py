@@ -56,7 +56,7 @@ class LearntShed:
     typical: HomeShed
     """Of a home that has never been called."""
     shared_error: float
-    """The standard deviation of the error that all the homes' sheds have in common."""
+    """The standard deviation of the error in `typical`, on which every home's shed leans."""
     event_variation: float
     """How much the response as a whole varies from event to event, as a share of itself."""
     homes: Mapping[str, HomeShed]
@@ -69,10 +69,11 @@ class LearntShed:
     def of(self, meters: Sequence[str]) -> Sheds:
         known = np.array([self.homes.get(meter, self.typical) for meter in meters]).reshape(-1, 3)
         share = np.clip(known[:, 0], 0, 1 if self.direction == REDUCE else None)
+        leaning = (known[:, 1] / max(self.typical.deviation, 1e-9)) ** 2
         return Sheds(
             share,
             np.hypot(known[:, 1], _HOME_VARIATION * share),
-            np.hypot(self.shared_error, self.event_variation * share),
+            np.hypot(leaning * self.shared_error, self.event_variation * share),
         )
 
 
@@ -109,7 +110,7 @@ def learn_shed(outcomes: Sequence[Outcome], direction: str = REDUCE) -> LearntSh
         low,
         high,
         HomeShed(mean, spread, 0),
-        max(mean_error, total.noise_kwh / total.scale_kwh),
+        mean_error,
         _event_variation(
             [(e.estimate, sign * float(sheds[rows] @ e.scale_kwh)) for e, rows in records]
         ),

@@ -5,7 +5,7 @@ those days, when nothing happened, say how far it can be trusted.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -70,6 +70,10 @@ class UsualLoad:
 
     def take(self, homes: Ints | Mask) -> Self:
         return type(self)(*(values[homes] for values in vars(self).values()))
+
+    def lowered(self, share: Floats) -> Self:
+        """With each day's expected load less that share."""
+        return replace(self, expected=self.expected - share * self.scale)
 
     @property
     def shortfall(self) -> Floats:

@@ -191,7 +191,7 @@ def test_the_whole_round_on_kafka(run, files, broker, tmp_path):
     assert chosen == run("target", files["forecasts"], *WHEN, "--need-kwh", 3)
     (tmp_path / "chosen.json").write_text(chosen)
     run("events", "announce", "peak", "--meters", tmp_path / "chosen.json", *at)
-    (tmp_path / "most").write_text("\n".join(f"MAC{number:06}" for number in range(74_900)))
+    (tmp_path / "most").write_text("\n".join(f"MAC{number:06}" for number in range(100_000)))
     run("events", "announce", "mistake", "--meters", tmp_path / "most", "--meter", "a", *WHEN, *at)
     run("events", "cancel", "mistake", *at)
     assert "no event 'mistake'" in run("events", "cancel", "mistake", *at, status=2)
@@ -199,3 +199,136 @@ def test_the_whole_round_on_kafka(run, files, broker, tmp_path):
 
     sources = files["readings"], "--events", files["events"], "--forecasts", files["forecasts"]
     assert run("events", "assess", "peak", *at) == run("events", "assess", "peak", *sources)
+
+
+def test_the_estimate_is_the_figure_to_quote(run, files):
+    result = json.loads(
+        run("events", "assess", "peak", files["readings"], "--events", files["events"])
+    )
+    estimate = result["estimate"]
+    assert estimate["low_kwh"] < 9 < estimate["high_kwh"] < 10
+    assert (estimate["confidence"], estimate["verdict"]) == (0.9, "reduction")
+    assert result["summary"].startswith(f"A clear reduction of {estimate['reduction_kwh']:.1f}")
+    assert [hour["clock_hour"] for hour in result["hourly"]] == list(range(14, 23))
+
+
+@pytest.mark.parametrize("form", ["json", "csv"])
+def test_a_plan_across_midnight_keeps_the_rules_and_is_announced_whole(run, files, tmp_path, form):
+    (tmp_path / "master.csv").write_text(
+        'meter_id,enrolled\n=big(),yes\n"mid,dle",yes\nsmall,yes\ntiny,no'
+    )
+    known = ("--master-data", tmp_path / "master.csv", "--events", files["events"])
+    night = (
+        "--start",
+        "2013-02-01T23:00Z",
+        "--end",
+        "2013-02-02T02:00Z",
+        "--direction",
+        "increase",
+    )
+    asked = ("target", files["forecasts"], *night, *known, "--need-kw", 9, "--format", form)
+
+    def announced(*rules):
+        run(*asked, *rules, "--out", tmp_path / "plan")
+        return json.loads(
+            run("events", "announce", "n", "--meters", tmp_path / "plan", "--print-event")
+        )
+
+    event = announced("--hold-back", 0.4)
+    assert sorted(event.pop("meters") + event.pop("controls")) == METERS[:3]
+    assert event == {
+        "schema": 1,
+        "event_id": "n",
+        "start": "2013-02-01T23:00:00Z",
+        "end": "2013-02-02T02:00:00Z",
+        "timezone": "UTC",
+        "direction": "increase",
+    }
+    assert announced("--rest-days", 2)["meters"] == ["small"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((*WHEN, "--need-kwh", 1, "--need-kw", 1), "one of --need-kwh and --need-kw"),
+        ((*WHEN, "--need-kwh", 1, "--rest-days", 1), "give --events"),
+        ((*WHEN, "--need-kwh", 1, "--group", "feeder/F7"), "names no groups"),
+        ((*WHEN, "--need-kwh", 1, "--hold-back", 20), "held back"),
+        (("--date", DAY, "--need-kwh", 1), "needs --hours"),
+        (("--start", f"{DAY}T17:30Z", "--end", f"{DAY}T19:00Z", "--need-kwh", 1), "whole clock"),
+    ],
+)
+def test_a_plan_that_cannot_be_made_as_asked_is_refused(run, files, arguments, cause):
+    assert cause in run("target", files["forecasts"], *arguments, status=2)
+
+
+def test_the_correlation_is_measured_unless_given(run, files, tmp_path):
+    lines = [
+        ("all", "2013-01-29", 0.2),
+        ("all", DAY, None),
+        ("all", "2013-01-31", 0.9),
+        ("x/y", DAY, 1),
+    ]
+    fields = ("group", "date", "error_correlation")
+    groups = tmp_path / "groups.jsonl"
+    groups.write_text("\n".join(json.dumps(dict(zip(fields, line, strict=True))) for line in lines))
+    for options, expected in (
+        ((), (0.03, "default")),
+        (("--group-forecasts", groups), (0.2, "measured")),
+        (("--group-forecasts", groups, "--correlation", 0), (0, "given")),
+    ):
+        plan = json.loads(run("target", files["forecasts"], *WHEN, "--need-kwh", 3, *options))
+        assert (plan["correlation"], plan["correlation_source"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("event_id", "warning"), [("peak", "replaces peak"), ("new", "Also called by peak")]
+)
+def test_announcing_warns(files, capsys, event_id, warning):
+    known = ("--events", files["events"], "--forecasts", files["forecasts"], "--print-event")
+    homes = ("--meter", CALLED[0], "--meter", "typo")
+    assert main(["events", "announce", event_id, *map(str, (*homes, *WHEN, *known))]) == 0
+    first, second = capsys.readouterr().err.splitlines()
+    assert warning in first
+    assert second.endswith("1 home. ('typo')")
+
+
+def test_a_season_is_reported_in_each_form_and_teaches_target_the_shed(run, files, tmp_path):
+    idle = {
+        "event_id": "=<b>",
+        "date": "2013-01-24",
+        "hours": "1-4",
+        "meters": ["tiny"],
+        "direction": "increase",
+    }
+    early = idle | {"event_id": "early", "date": "2013-01-02"}
+    events = tmp_path / "events.jsonl"
+    events.write_text("\n".join([files["events"].read_text(), json.dumps(idle), json.dumps(early)]))
+    report = ("events", "report", files["readings"], "--events", events)
+    assert "Events to reduce load, 1 of 1 assessed. A clear reduction" in run(*report)
+    rows = [*csv.DictReader(io.StringIO(run(*report, "--format", "csv")))]
+    assert [(row["event_id"], row["warnings"]) for row in rows[:2]] == [
+        ("early", "no_estimate"),
+        ("'=<b>", ""),
+    ]
+    assert [(row["row"], row["direction"]) for row in rows[3:]] == [
+        ("total", "reduce"),
+        ("total", "increase"),
+    ]
+    page = run(*report, "--format", "html")
+    assert ("=&lt;b&gt;" in page, "=<b>" in page, page.count("<img")) == (True, False, 2)
+
+    run(*report, "--format", "json", "--first-date", DAY, "--out", tmp_path / "season")
+    target = (
+        "target",
+        files["forecasts"],
+        "--date",
+        "2013-02-02",
+        "--hours",
+        "17-20",
+        "--need-kwh",
+        1,
+    )
+    plan = json.loads(run(*target, "--shed-from", tmp_path / "season"))
+    assert (plan["shed_source"], plan["shed"]) == ("learnt", pytest.approx(0.5, abs=0.05))
+    assert "events report" in run(*target, "--shed-from", files["events"], status=2)
