@@ -3,6 +3,7 @@ FROM python:3.12-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY core core
+COPY shapecast shapecast
 COPY stream_app stream_app
 # For Amazon MSK: --build-arg EXTRAS=[msk]
 ARG EXTRAS=""
