@@ -45,11 +45,12 @@ class Writer:
     def __init__(self, kafka: Kafka, batch_bytes: MutableMapping[str, int], **options: Any) -> None:
         self.producer = new_producer(kafka, **options)
         self._batch_bytes, self._compression = batch_bytes, kafka.compression
+        self._acknowledged_at = 0.0
         self._internal = {name for name, spec in kafka.topics.specs().items() if spec.is_internal}
 
     async def within(self, seconds: float, work: Awaitable[Result]) -> Result:
-        """Wait for work on the producer, unless it takes too long or Kafka keeps refusing it."""
-        task, deadline = asyncio.ensure_future(work), time.monotonic() + seconds
+        """Wait for work on the producer, unless Kafka keeps refusing it or goes that long silent."""
+        task, started = asyncio.ensure_future(work), time.monotonic()
         try:
             while not (await asyncio.wait([task], timeout=0.5))[0]:
                 for subject, (since, code) in self.producer.client.refusals.items():
@@ -57,8 +58,8 @@ class Writer:
                         error = errors.for_code(code)
                         cause = _CAUSES.get(error, error.__name__)
                         raise WriteFailed(f"Kafka refuses {subject}: {cause}")
-                if time.monotonic() > deadline:
-                    raise TimeoutError(f"Kafka did not take it in {seconds:.0f} s")
+                if time.monotonic() > max(started, self._acknowledged_at) + seconds:
+                    raise TimeoutError(f"Kafka has taken nothing for {seconds:.0f} s")
             return task.result()
         except (errors.IllegalOperation, AssertionError) as misuse:
             # A producer that was fenced or refused a moment ago blames its next caller.
@@ -80,6 +81,7 @@ class Writer:
             for batch in self._batches(topic, records, list(headers)):
                 sizes.append((batch.record_count(), batch.size()))
                 sends.append(await self.producer.send_batch(batch, topic, partition=partition))
+                sends[-1].add_done_callback(self._note_progress)
             # A failed batch must fail the caller: aiokafka would commit a transaction without it.
             return (await asyncio.gather(*sends))[-1].offset + sizes[-1][0] - 1 if sends else -1
         except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
@@ -91,6 +93,9 @@ class Writer:
 
     async def abandon(self) -> None:
         await abandon(self.producer)
+
+    def _note_progress(self, _: object) -> None:
+        self._acknowledged_at = time.monotonic()
 
     def _batches(
         self, topic: str, records: Iterable[Outgoing], headers: list[Any]

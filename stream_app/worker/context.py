@@ -26,4 +26,7 @@ class WorkerContext:
     batch_bytes: dict[str, int] = field(default_factory=dict)
     """By topic: the largest batch that it is known to take."""
     stale_seconds: float = STALE_SECONDS
-    pace: CommitPace = field(default_factory=CommitPace)
+    pace: CommitPace = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.pace = CommitPace(self.settings.horizon_days)

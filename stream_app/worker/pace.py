@@ -9,14 +9,15 @@ TARGET_SECONDS = 10.0
 """Well inside a transaction's timeout."""
 FORGET_SECONDS = 600.0
 """An outage also makes a commit slow, and must not hold the worker back for good."""
-CLOSED_DAY_BYTES = 8 << 10
-"""About what a record makes if it closes a day: the history, the day and the forecast."""
+HISTORY_BYTES, FORECAST_BYTES = 6 << 10, 2 << 10
+"""About what a record makes if it closes a day: a history, and a forecast for each date."""
 
 
 class CommitPace:
     """One for a worker's partitions together, since they share its quota and its network."""
 
-    def __init__(self) -> None:
+    def __init__(self, horizon_days: int = 1) -> None:
+        self._closed_day_bytes = HISTORY_BYTES + horizon_days * FORECAST_BYTES
         self.budget = FIRST_BYTES
         self._in_flight = 0
         self._last_slow = time.monotonic()
@@ -24,19 +25,20 @@ class CommitPace:
     @property
     def records(self) -> int:
         """How many to take at once, if each might close a day."""
-        return self.budget // CLOSED_DAY_BYTES
+        return self.budget // self._closed_day_bytes
 
     @contextmanager
     def committing(self, size: int) -> Iterator[None]:
         self._in_flight += size
         started, at_start = time.monotonic(), self._in_flight
+        has_failed = True
         try:
             yield
-            self.observe(max(at_start, self._in_flight), time.monotonic() - started)
-        except TimeoutError:
-            self.observe(max(at_start, self._in_flight), 2 * (time.monotonic() - started))
-            raise
+            has_failed = False
         finally:
+            seconds = time.monotonic() - started
+            if not has_failed or seconds > TARGET_SECONDS:
+                self.observe(max(at_start, self._in_flight), seconds)
             self._in_flight -= size
 
     def observe(self, size: int, seconds: float) -> None:

@@ -27,7 +27,9 @@ from stream_app.worker.position import find_position
 from stream_app.worker.processor import Processor
 from stream_app.worker.store import Changes, StateStore, StoreDamaged
 
-TRANSACTION_SECONDS = 60
+TRANSACTION_SECONDS = 180
+"""Room for a first commit under a quota, before its pace is known."""
+SILENT_SECONDS = 60
 
 Result = TypeVar("Result")
 log = logging.getLogger(__name__)
@@ -70,7 +72,7 @@ class Task:
     async def acquire(self) -> None:
         context, partition = self._context, self._input.partition
         # Starting aborts the last holder's open transaction, so the changelog's end is final.
-        await self._writer.within(TRANSACTION_SECONDS, self._writer.producer.start())
+        await self._writer.within(SILENT_SECONDS, self._writer.producer.start())
         end = await self._transact({self._changelog: [(BARRIER_KEY, None)]})
         async with new_consumer(self._kafka, max_partition_fetch_bytes=4 << 20) as consumer:
             if self._owns_homes:
@@ -82,7 +84,7 @@ class Task:
                 last = await changelog.last_checkpoint(
                     consumer, self._changelog, end, self._checkpoint_key
                 )
-            async with asyncio.timeout(TRANSACTION_SECONDS):
+            async with asyncio.timeout(SILENT_SECONDS):
                 found = await find_position(
                     consumer, self._kafka, partition, last, self._owns_homes
                 )
@@ -180,7 +182,7 @@ class Task:
             await producer.commit_transaction()
             return int(offset)
 
-        return await writer.within(TRANSACTION_SECONDS, transact())
+        return await writer.within(SILENT_SECONDS, transact())
 
     async def _run(self, job: Callable[..., Result], *arguments: Any) -> Result:
         """Run a job on the one thread that touches this partition's engine and store.

@@ -2,13 +2,11 @@
 
 import time
 
-import numpy as np
-from orjson import OPT_SERIALIZE_NUMPY, dumps
 
 from core.meters.readings import Readings
-from stream_app.kafka.client import publish
 from stream_app.local.broker import LocalBroker
 from stream_app.local.simulator import simulate
+from stream_app.worker.pace import FIRST_BYTES
 from tests.core.fleet.homes import MONDAY, day_of
 from tests.stream_app.admin import Admin
 from tests.stream_app.site import Site, last_words, long_run, offline, wait_for
@@ -74,41 +72,20 @@ def test_a_session_timeout_that_the_broker_refuses_is_named(site):
 
 @long_run
 def test_commits_fit_a_produce_quota(kafka_installed, tmp_path):
-    """Every home's history is rewritten at once, as at midnight, under a quota of 1 MB/s."""
-    homes, days = 24_000, 56
-    loads = np.random.default_rng(0).integers(1, 4000, (days + 1, homes, 24)) / 1000
-    meters = [f"m{number}" for number in range(homes)]
-
-    def send(first, stop):
-        """A message for each home. Random values compress worse than real ones."""
-        stamp = str(np.datetime64("2024-01-01") + first).encode()
-        records = (
-            (
-                meter.encode(),
-                b'{"meter_id":"%s","timestamp":"%sT00:00:00Z","kwh":%s}'
-                % (
-                    meter.encode(),
-                    stamp,
-                    dumps(loads[first:stop, home].ravel(), option=OPT_SERIALIZE_NUMPY),
-                ),
-            )
-            for home, meter in enumerate(meters)
-        )
-        publish(site.kafka, site.topics.readings, records, 3)
-
+    """A midnight's burst of some 90 MB at 1 MB/s. Compression alone would hide the need."""
+    homes, horizon = 10_000, 7
     with LocalBroker() as broker, Site(broker, tmp_path) as site:
-        send(0, days)
-        worker = site.worker()
-        site.drain(1800)
-        worker.stop()
-        send(days, days + 1)
+        site.replay(fleet(homes, 1))
         Admin(broker).limit_producers(1_000_000)
-        worker, started = site.worker(), time.monotonic()
+        uncompressed = {"SHAPECAST_COMPRESSION": "none"}
+        worker = site.worker("--horizon-days", horizon, environment=uncompressed)
 
         def is_done():
             assert worker.metric("shapecast_partition_retries_total") == 0
-            return worker.metric("shapecast_forecasts_total") == homes
+            time.sleep(1)
+            return worker.metric("shapecast_forecasts_total") == homes * horizon
 
+        started = time.monotonic()
         wait_for(is_done, 600)
-        print(f"{homes:,} forecasts in {time.monotonic() - started:.0f} s")
-        assert worker.metric("shapecast_commit_seconds_sum") > 30, "the quota never held it back"
+        print(f"committed in {time.monotonic() - started:.0f} s")
+        assert worker.metric("shapecast_commit_budget_bytes") < FIRST_BYTES
