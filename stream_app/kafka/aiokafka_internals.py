@@ -17,6 +17,7 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
+from isal import igzip
 
 from stream_app.kafka.batches import Batch, Record, batch_size
 from stream_app.kafka.cluster import Kafka
@@ -62,7 +63,7 @@ fetcher_module.MemoryRecords = _KeptRecords
 
 # aiokafka has no setting for the level, and at its own, compressing costs more than forecasting.
 vars(sys.modules[DefaultRecordBatchBuilder.__module__]).update(
-    gzip_encode=partial(codec.gzip_encode, compresslevel=1),
+    gzip_encode=partial(igzip.compress, compresslevel=1),
     lz4_encode=partial(codec.lz4_encode, level=1),
     zstd_encode=partial(codec.zstd_encode, level=1),
 )

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -91,7 +92,9 @@ class Partition:
     async def process(self, block: Block) -> None:
         """In pieces, so that one block cannot make more than Kafka takes in a commit."""
         async with self._turn:
-            for piece in block.pieces(self._context.pace.records):
+            # Rounded, since a sliver costs nearly as much as a whole piece.
+            pieces = max(1, round(len(block.records) / self._context.pace.records))
+            for piece in block.pieces(math.ceil(len(block.records) / pieces)):
                 await self._process(piece)
                 await self._make_room()
 
