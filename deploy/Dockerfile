@@ -1,7 +1,7 @@
 # From the repository's root: docker build --file deploy/Dockerfile --tag shapecast .
 FROM python:3.12-slim-bookworm AS build
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY core core
 COPY shapecast shapecast
 COPY stream_app stream_app
@@ -20,6 +20,7 @@ ENV PATH=/opt/shapecast/bin:$PATH \
     SHAPECAST_WEB_HOST=0.0.0.0
 USER 10001:10001
 WORKDIR /var/lib/shapecast
+RUN python -m stream_app.worker.warm_up
 EXPOSE 6066
 ENTRYPOINT ["shapecast"]
 CMD ["worker"]

@@ -49,7 +49,7 @@ class Writer:
         self._internal = {name for name, spec in kafka.topics.specs().items() if spec.is_internal}
 
     async def within(self, seconds: float, work: Awaitable[Result]) -> Result:
-        """Wait for work on the producer, unless Kafka keeps refusing it or goes that long silent."""
+        """Wait for the producer, unless Kafka keeps refusing its work or goes that long silent."""
         task, started = asyncio.ensure_future(work), time.monotonic()
         try:
             while not (await asyncio.wait([task], timeout=0.5))[0]:

@@ -2,7 +2,6 @@
 
 import time
 
-
 from core.meters.readings import Readings
 from stream_app.local.broker import LocalBroker
 from stream_app.local.simulator import simulate
