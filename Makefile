@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 # Those that need no real readings. The others name their arguments in their first lines.
-BENCHMARKS ?= dtw engine parse convert partition_summary response_speed stream
+BENCHMARKS ?= dtw engine parse convert partition_summary page_routes response_speed stream
 
 .PHONY: help install demo test lint bench starter lock
 .NOTPARALLEL:

@@ -105,6 +105,8 @@ def main(arguments: list[str] | None = None) -> int:
         return _fail(str(error), 2)
     except OperationError as error:
         return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("out of memory", 1)
     except BrokenPipeError:
         # Or Python reports the closed pipe again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -13,6 +13,7 @@ import click
 import pytest
 
 import core
+import shapecast as api
 from stream_app.cli.main import shapecast
 from stream_app.kafka.cluster import Kafka
 from stream_app.web.server import all_routes
@@ -83,6 +84,9 @@ def arguments(function, path):
 
 
 def python():
+    for name in api.__all__:
+        if name.islower():
+            yield from arguments(getattr(api, name), f"python shapecast.{name}")
     for name in core.__all__:
         exported = getattr(core, name)
         yield from arguments(exported, f"python {name}")
