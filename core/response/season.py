@@ -12,6 +12,9 @@ from core.response.notices import Notice, caveats
 
 _SAME_DAY_CORRELATION = 0.4
 """Between the errors of two events that call the same homes on one day."""
+_DAY_CHOICE_ERROR = 0.03
+"""Events are not called on random days. This share of the load allows for days that lean one way
+all season, as far as comparison homes do not correct for them."""
 _HALF_LIFE_DAYS = 4
 _REACH_DAYS = 6 * _HALF_LIFE_DAYS
 
@@ -47,6 +50,11 @@ def pool(outcomes: Sequence[Outcome], phase: str = DURING) -> Estimate | None:
     estimates = [effect.estimate for _, effect in known]
     days = [effect.hours[0].day for _, effect in known]
     variance = sum(estimate.noise_kwh**2 for estimate in estimates)
+    uncompared = sum(
+        effect.estimate.scale_kwh * max(1 - effect.matched_weight - effect.held_back_weight, 0)
+        for _, effect in known
+    )
+    variance += (_DAY_CHOICE_ERROR * uncompared) ** 2 * (1 - 1 / len(known))
     for at, (event, effect) in enumerate(known):
         called, hours = set(event.meters), {hour.start for hour in effect.hours}
         for later in range(at + 1, len(known)):
