@@ -99,7 +99,7 @@ groups:
       # A meter that misreads now and then is normal. Many at once is a wrong unit or rating.
       - alert: ShapecastOutliers
         expr: >-
-          sum(rate(shapecast_outlier_hours_total[1d])) / sum(rate(shapecast_readings_total[1d]))
+          sum(rate(shapecast_outliers_total[1d])) / sum(rate(shapecast_readings_total[1d]))
           > 0.001
         for: 15m
         labels: {severity: warning}

@@ -75,7 +75,7 @@ tests:
     interval: 5m
     input_series:
       - {series: 'shapecast_readings_total{instance="a"}', values: 0+10000x24}
-      - {series: 'shapecast_outlier_hours_total{instance="a"}', values: 0+1x12 1012+999x11}
+      - {series: 'shapecast_outliers_total{instance="a"}', values: 0+1x12 1012+999x11}
     alert_rule_test:
       - {eval_time: 60m, alertname: ShapecastOutliers}
       - eval_time: 120m

@@ -39,7 +39,7 @@ class Metrics:
         self._forwarded = counter("forwarded_readings", "Readings sent on to their meter's owner.")
         self._rejected = counter("rejected", "Unusable readings and messages.", "reason")
         self._expired = counter("expired_messages", "Messages that Kafka deleted unread.")
-        self._outliers = counter("outlier_hours", "Implausible hours kept out of forecasts.")
+        self._outliers = counter("outliers", "Implausible hours kept out of forecasts.")
         self._days = counter("day_records", "Days published: closed, or changed by late readings.")
         self._forecasts = counter("forecasts", "Forecasts published.", "method")
         self._warnings = counter("forecast_warnings", "Warnings on forecasts.", "warning")
