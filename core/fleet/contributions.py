@@ -146,5 +146,5 @@ def _standing(homes: Histories, ahead: int) -> Floats:
 
 def _summed(values: Doubles, targets: Ints, rows: int) -> Doubles:
     sums = np.zeros((rows, values.shape[1]))
-    add_rows(sums, targets, 0, values)
+    add_rows(sums, targets, values)
     return sums

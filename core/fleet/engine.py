@@ -171,7 +171,8 @@ class Engine:
 
     def forecasts(self, meters: Sequence[str]) -> list[Forecasts]:
         """The standing forecasts of those meters that have any."""
-        return standing_forecasts(self._homes.load(self._rows_with_history(meters)))
+        rows = self._rows_with_history(meters)
+        return standing_forecasts(self._table.histories(rows, self._homes.issuer.sizes))
 
     def recent_days(self, meters: Sequence[str], days: int) -> list[ClosedDays]:
         """Those meters' newest closed days that hold any reading."""

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Mask
 from core.fleet.histories import Histories
 from core.meters.clock import local_day
+from core.meters.outliers import marked
 from core.meters.results import ClosedDays, Forecasts
 
 
@@ -62,8 +63,8 @@ def closed_days(homes: Histories, chosen: Mask) -> list[ClosedDays]:
                 timezone=zone,
                 day=day,
                 kwh=homes["kwh"][cells].take(slots, -1),
-                estimated=homes["estimated"][cells][:, None] >> slots & 1 == 1,
-                outliers=homes["outliers"][cells][:, None] >> slots & 1 == 1,
+                estimated=marked(homes["estimated"][cells]).take(slots, -1),
+                outliers=marked(homes["outliers"][cells]).take(slots, -1),
             )
         )
     return batches

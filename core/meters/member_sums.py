@@ -28,8 +28,8 @@ class MemberSums:
 
 
 @kernel
-def add_rows(sums: Doubles, rows: Ints, first_column: int, values: Doubles) -> None:
+def add_rows(sums: Doubles, rows: Ints, values: Doubles) -> None:
     """`np.add.at`, which is slow on whole rows."""
     for source, row in enumerate(rows):
         for column in range(values.shape[1]):
-            sums[row, first_column + column] += values[source, column]
+            sums[row, column] += values[source, column]

@@ -15,7 +15,6 @@ from core.kernels import kernel
 DAY = 96
 """The difference between the names of two days."""
 QUARTER_HOUR = 900
-PAGE_DAYS = 8
 
 # A series is a reading's IMPORT, EXPORT and REGISTER flags, shifted down. With REGISTER it holds
 # the hours worked out from a register, whose reads are in the series that also has READ.

@@ -13,6 +13,7 @@ from functools import partial
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from core.groups.engine import STEP_GROUPS
 from stream_app.kafka.aiokafka_internals import Fetched, read_through
 from stream_app.worker.assignment import Assignment
 from stream_app.worker.context import WorkerContext
@@ -25,7 +26,6 @@ from stream_app.worker.task import Task
 REST_SECONDS = (0.5, 60.0)
 REST_PER_SECOND_WORKED = 12
 READ_SECONDS = 30
-SLICE_GROUPS = 256
 WEATHER_MARGIN_DAYS = 14
 """Weather is kept this long after it has left a live meter's window."""
 
@@ -169,4 +169,4 @@ def _skip_to(start: int, processor: Processor) -> None:
 
 
 def _forecast_some(processor: Processor) -> None:
-    processor.publish_groups(processor.groups.engine.work_backlog(SLICE_GROUPS))
+    processor.publish_groups(processor.groups.engine.work_backlog(STEP_GROUPS))
