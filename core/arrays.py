@@ -1,5 +1,9 @@
 """Array types and the constants that size them."""
 
+from collections.abc import Hashable
+from itertools import count
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,3 +19,12 @@ HOURS = 24
 
 NO_SHAPE = -1
 """The code of a period that is missing or all zero."""
+Key = TypeVar("Key", bound=Hashable)
+
+
+def number_distinct(keys: list[Key]) -> tuple[list[Key], Ints]:
+    """The distinct keys in order of appearance, and each key's place among them."""
+    if keys and keys.count(keys[0]) == len(keys):
+        return keys[:1], np.zeros(len(keys), np.int64)
+    places = dict(zip(dict.fromkeys(keys), count()))
+    return list(places), np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))

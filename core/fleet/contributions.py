@@ -6,11 +6,12 @@ a partition keeps no sums of its own: just which groups each home was counted in
 
 from collections import defaultdict
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 import orjson
 
-from core.arrays import HOURS, Doubles, Floats, Ints
+from core.arrays import HOURS, Doubles, Floats, Ints, number_distinct
 from core.fleet.histories import Histories
 from core.fleet.history_records import RecordSizes
 from core.fleet.open_days import OpenDays
@@ -43,16 +44,15 @@ class Contributions:
         moved = homes["membership"][rows] != self._numbers(rows)
         return rows[moved | (homes["counted_days"][rows] == 0)]
 
-    def withdraw(self, rows: Ints, first_day: Ints, sizes: RecordSizes) -> None:
+    def withdraw(self, rows: Ints, homes: Histories, first_day: Ints) -> None:
         """Take back what the homes' stored forecasts added to each day from `first_day` on."""
         table = self._table.homes
-        counted, last_day = table["counted_days"][rows], table["closed_through"][rows]
+        counted = table["counted_days"][rows]
         table["counted_days"][rows] = 0
-        if not (due := (counted > 0) & (last_day + counted >= first_day)).any():
+        if not (homes.last_day + counted >= first_day)[counted > 0].any():
             return
-        rows, counted, first_day = rows[due], counted[due], first_day[due]
-        # They may have been counted under another horizon.
-        homes = self._table.histories(rows, replace(sizes, horizon=int(counted.max())))
+        if counted.max() > homes.sizes.horizon:  # They were counted under a longer one.
+            homes = self._table.histories(rows, replace(homes.sizes, horizon=int(counted.max())))
         for ahead in range(counted.max()):
             day = homes.last_day + 1 + ahead
             chosen = (ahead < counted) & (day >= first_day)
@@ -82,7 +82,7 @@ class Contributions:
     def leave(self, rows: Ints, sizes: RecordSizes) -> None:
         first_day = self._table.homes["closed_through"][rows] + 1
         self._note_move(rows, first_day, -1)
-        self.withdraw(rows, first_day, sizes)
+        self.withdraw(rows, self._table.histories(rows, sizes), first_day)
 
     def take(self) -> list[MemberSums]:
         parts, self._parts = self._parts, defaultdict(list)
@@ -108,8 +108,9 @@ class Contributions:
     def _note(self, kind: int, rows: Ints, days: Ints, values: Floats) -> None:
         table = self._table.homes
         zones, numbers = table["zone"][rows], table["membership"][rows]
-        for zone, day in set(zip(zones.tolist(), days.tolist(), strict=True)):
-            alike = (zones == zone) & (days == day)
+        calendars = set(zip(zones.tolist(), days.tolist(), strict=True))
+        for zone, day in calendars:
+            alike = slice(None) if len(calendars) == 1 else (zones == zone) & (days == day)
             self._parts[kind, self._table.zones[zone], day].append((numbers[alike], values[alike]))
 
     def _note_move(self, rows: Ints, days: Ints, sign: int) -> None:
@@ -122,8 +123,9 @@ class Contributions:
     def _numbers(self, rows: Ints) -> Ints:
         if not self._master:
             return np.zeros(len(rows), np.int64)
-        records = map(self._master.get, map(self._table.meters.__getitem__, rows.tolist()))
-        return np.array([self._number((each.groups, each.location)) for each in records], np.int64)
+        records = self._master.get_many(map(self._table.meters.__getitem__, rows.tolist()))
+        distinct, places = number_distinct(list(map(attrgetter("groups", "location"), records)))
+        return np.array(list(map(self._number, distinct)), np.int64)[places]
 
     def _number(self, membership: Membership) -> int:
         if (number := self._number_of.get(membership)) is None:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Ints, Mask
+from core.arrays import Ints, Mask, number_distinct
 from core.fleet.history_records import (
     EMPTY_DAY,
     Columns,
@@ -55,6 +55,10 @@ class Histories:
         return int(self["kwh"].shape[1])
 
     @property
+    def sizes(self) -> RecordSizes:
+        return RecordSizes.of(self.columns)
+
+    @property
     def first_day(self) -> Ints:
         return self.last_day - self.days + 1
 
@@ -84,7 +88,4 @@ class Histories:
 
     def by_calendar(self) -> tuple[list[tuple[str, int]], Ints]:
         """The distinct pairs of zone and last day, and which of them each home has."""
-        numbers: dict[tuple[str, int], int] = {}
-        pairs = zip(self.zones, self.last_day.tolist(), strict=True)
-        calendar_of = np.array([numbers.setdefault(pair, len(numbers)) for pair in pairs], np.int64)
-        return list(numbers), calendar_of
+        return number_distinct(list(zip(self.zones, self.last_day.tolist(), strict=True)))

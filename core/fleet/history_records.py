@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,15 +40,19 @@ class RecordSizes:
     horizon: int
     periods: int
 
+    @classmethod
+    def of(cls, columns: Columns) -> Self:
+        _, days, periods = columns["codes"].shape
+        return cls(days, columns["revision"].shape[1], periods)
+
     @property
     def header(self) -> bytes:
         return _HEADER.pack(HISTORY_FORMAT, self.days, self.horizon, self.periods)
 
 
 def encode_histories(columns: Columns) -> list[bytes]:
-    homes, days, periods = columns["codes"].shape
-    sizes = RecordSizes(days, columns["revision"].shape[1], periods)
-    fixed = np.zeros(homes, _fixed_fields(sizes))
+    sizes = RecordSizes.of(columns)
+    fixed = np.zeros(len(columns["codes"]), _fixed_fields(sizes))
     for name in fixed.dtype.names or ():
         fixed[name] = sizes.header if name == "header" else columns[name]
     packed, bounds = pack_days(

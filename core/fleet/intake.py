@@ -11,6 +11,7 @@ from core.fleet.intervals.rules import ESTIMATE
 from core.fleet.open_days import OpenDays
 from core.fleet.windowing import HOUR, Records
 from core.meters.clock import format_instant, locate
+from core.meters.meter_column import for_each_row
 from core.meters.readings import ESTIMATED, NEEDS_ASSEMBLY, OVERRIDE, Readings, Rejection
 
 EARLIER_BATCH = -1
@@ -42,7 +43,7 @@ def take_in(
     readings: Readings, table: OpenDays, intervals: Intervals, timezone: str
 ) -> tuple[Records, Ints, list[Rejection]]:
     """The readings as chained hours, the chains' heads, and what could not be made into hours."""
-    rows = table.rows(readings.meters)
+    rows = for_each_row(table.rows, readings.meters)
     table.heard[rows] = True
     hours = _as_records(readings, rows, table)
     default_zone = table.zone_number(timezone)

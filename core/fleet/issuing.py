@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.arrays import NO_SHAPE, Codes, Flags, Floats, Ints, Mask
+from core.arrays import NO_SHAPE, Codes, Flags, Floats, Ints, Mask, number_distinct
 from core.fleet.histories import Histories
 from core.fleet.history_records import UNENCODED, RecordSizes
 from core.fleet.scoring import recent_errors
@@ -82,12 +82,10 @@ class Issuer:
         self, homes: Histories, calendars: list[tuple[str, int]], calendar_of: Ints
     ) -> tuple[Floats, Ints]:
         """The weather over window and horizon at each distinct place, and each home's place."""
-        numbers: dict[tuple[str, int], int] = {}
-        locations = (self._master.get(meter).location for meter in homes.meters)
-        places = zip(locations, calendar_of.tolist(), strict=True)
-        place_of = np.array([numbers.setdefault(place, len(numbers)) for place in places])
+        locations = [record.location for record in self._master.get_many(homes.meters)]
+        places, place_of = number_distinct(list(zip(locations, calendar_of.tolist(), strict=True)))
         runs, span = [], homes.days + self.sizes.horizon
-        for location, calendar in numbers:
+        for location, calendar in places:
             zone, last = calendars[calendar]
             first = last - homes.days + 1
             runs.append(self._weather.days(location, zone, first, span, last, hindsight=True))

@@ -1,7 +1,7 @@
 """Every home's open days, in memory, and the pages that store them: see `row_pages`."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import orjson
@@ -45,7 +45,7 @@ class OpenDays:
         self._free: list[int] = []
         self._restore()
 
-    def rows(self, meters: list[str]) -> Ints:
+    def rows(self, meters: Sequence[str]) -> Ints:
         """Each meter's row, made if need be."""
         try:
             return np.fromiter(map(self.row_of.__getitem__, meters), np.int64, len(meters))
@@ -58,8 +58,8 @@ class OpenDays:
             return self.rows(meters)
 
     def histories(self, rows: Ints, sizes: RecordSizes) -> Histories:
-        meters = [self.meters[row] for row in rows.tolist()]
-        zones = [self.zones[zone] for zone in self.homes["zone"][rows].tolist()]
+        meters = list(map(self.meters.__getitem__, rows.tolist()))
+        zones = list(map(self.zones.__getitem__, self.homes["zone"][rows].tolist()))
         return Histories.load(self._store, sizes, meters, zones, self.homes["closed_through"][rows])
 
     def zone_number(self, zone: str) -> int:

@@ -1,6 +1,7 @@
 """Screens named homes for outliers, each against its own rating."""
 
 from collections.abc import Sequence
+from math import nan
 
 import numpy as np
 
@@ -30,4 +31,7 @@ class Screen:
     def _ratings(self, meters: Sequence[str]) -> Floats:
         if not self._master:
             return np.full(len(meters), np.nan, np.float32)
-        return np.array([record.max_kw for record in map(self._master.get, meters)], np.float32)
+        records = self._master.get_many(meters)
+        return np.array(
+            [nan if each.max_kw is None else each.max_kw for each in records], np.float32
+        )

@@ -53,7 +53,7 @@ class Transitions:
         `today` is the day that the home is known to have reached.
         """
         table, homes = self._table.homes, self.load(rows)
-        self._withdraw(rows, today)
+        self._withdraw(rows, homes, today)
         forecast_day = homes.last_day + 1
         homes.advance(through)
         for name, empty in (("kwh", np.nan), ("estimated", 0)):
@@ -87,7 +87,7 @@ class Transitions:
     def rezone(self, row: int, zone: int) -> Step:
         table, rows = self._table, np.array([row])
         homes = self.load(rows)
-        self._withdraw(rows, homes.last_day + 1)
+        self._withdraw(rows, homes, homes.last_day + 1)
         moved = move_hours(
             *self.all_days(homes, row), int(homes.first_day[0]), homes.zones[0], table.zones[zone]
         )
@@ -114,7 +114,7 @@ class Transitions:
         """Count the homes' standing forecasts in the groups that they are in now."""
         if self._contributions and len(rows := self._contributions.outdated(rows)):
             homes = self._table.histories(rows, self.issuer.sizes)
-            self._withdraw(rows, homes.last_day + 1)
+            self._withdraw(rows, homes, homes.last_day + 1)
             self._contributions.add(rows, homes, homes.last_day + 1)
 
     def preload(self, rows: Ints, kwh: Floats) -> Step:
@@ -137,7 +137,7 @@ class Transitions:
     def _revise(self, step: Step, rows: Ints, homes: Histories) -> Step:
         if not len(homes):
             return step
-        self._withdraw(rows, homes.last_day + 1)
+        self._withdraw(rows, homes, homes.last_day + 1)
         changed = np.ones(len(homes), np.bool_)
         return self._issue(step, rows, homes, changed, None, homes.last_day + 1)
 
@@ -162,6 +162,6 @@ class Transitions:
         step.forecasts, step.scores = standing_forecasts(homes), outcomes.scores()
         return step
 
-    def _withdraw(self, rows: Ints, first_day: Ints) -> None:
+    def _withdraw(self, rows: Ints, homes: Histories, first_day: Ints) -> None:
         if self._contributions:
-            self._contributions.withdraw(rows, first_day, self.issuer.sizes)
+            self._contributions.withdraw(rows, homes, first_day)

@@ -1,8 +1,10 @@
 """The one engine behind groups' forecasts, in the worker, from files and in backtests."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +40,13 @@ class GroupForecasts:
     records: Records
 
 
+class _Learnt(NamedTuple):
+    """A group's model after a day that has yet to settle. It spares a replay learning anew."""
+
+    through: int
+    state: bytes
+
+
 class GroupEngine:
     """Turns members' sums into groups' forecasts.
 
@@ -65,6 +74,7 @@ class GroupEngine:
         self._days: dict[str, dict[int, GroupDay]] = {}
         self._outdated: dict[str, None] = {}
         self._unsaved: set[tuple[str, int]] = set()
+        self._learnt: dict[str, _Learnt] = {}
         for key, record in self._store.scan(DAY_PREFIX):
             group, day = key[6:].decode(), int.from_bytes(key[2:6])
             held = self._days.setdefault(group, {})[day] = GroupDay.decode(day, record, clock())
@@ -87,12 +97,15 @@ class GroupEngine:
                 held = days.get(batch.day) or days.setdefault(batch.day, GroupDay(batch.day, now))
                 held.add(batch.kind, batch.timezone, location, values)
                 self._unsaved.add((group, batch.day))
+                if group in self._learnt and batch.day <= self._learnt[group].through:
+                    del self._learnt[group]
                 # A late outcome alone rewrites no forecast: it counts from the next one on.
                 if batch.kind == FORECAST:
                     held.changed_at, held.is_outdated, self._outdated[group] = now, True, None
 
     def follow_inputs(self) -> None:
         """Put on the backlog the open dates whose limit or weather has changed."""
+        self._learnt.clear()
         for group in self._days:
             limit = np.float64(self._limit(group)).tobytes()
             for held in self._open_days(group):
@@ -140,9 +153,12 @@ class GroupEngine:
     def _forecast(self, groups: list[str]) -> list[GroupForecasts]:
         states, pasts = decode_settled(self._store.get_many([settled_key(g) for g in groups]))
         plans = [self._plan(group, past) for group, past in zip(groups, pasts, strict=True)]
+        resumed = self._skip_learnt(groups, plans)
         made = []
         for place in range(max(len(plan.days) for plan in plans)):
             days = {at: plan.days[place] for at, plan in enumerate(plans) if place < len(plan.days)}
+            for at, state in resumed.get(place, ()):
+                states[at : at + 1] = np.frombuffer(state, states.dtype)
             if due := [at for at, day in days.items() if day.is_due]:
                 records = self._forecaster.forecast(
                     states[due],
@@ -158,6 +174,9 @@ class GroupEngine:
                 learning = states[known]
                 self._forecaster.learn(learning, [days[at] for at in known])
                 states[known] = learning
+            for at in known:
+                if days[at].would_settle and not days[at].settles:
+                    self._learnt[groups[at]] = _Learnt(days[at].held.day, states[at].tobytes())
             if settling := [at for at, day in days.items() if day.settles]:
                 for at, record in zip(
                     settling, records_of([days[a] for a in settling]), strict=True
@@ -168,6 +187,22 @@ class GroupEngine:
                     settled = encode_settled(states[at : at + 1], pasts[at])
                     self._store.put(settled_key(groups[at]), settled)
         return made
+
+    def _skip_learnt(
+        self, groups: list[str], plans: list[Plan]
+    ) -> dict[int, list[tuple[int, bytes]]]:
+        """Take out of the plans what is learnt already. Returns, by place, who resumes there."""
+        resumed = defaultdict(list)
+        for at, (group, plan) in enumerate(zip(groups, plans, strict=True)):
+            if (learnt := self._learnt.pop(group, None)) is None:
+                continue
+            settling = sum(day.settles for day in plan.days)
+            end = sum(day.held.day <= learnt.through for day in plan.days)
+            if settling < end:
+                self._learnt[group] = learnt
+                plan.days[settling:end] = []
+                resumed[settling].append((at, learnt.state))
+        return resumed
 
     def _plan(self, group: str, past: Records) -> Plan:
         del self._outdated[group]

@@ -22,6 +22,8 @@ class PlannedDay:
     data_through: int
     is_due: bool = False
     settles: bool = False
+    would_settle: bool = False
+    """Whether it settles, or only waits for lagging partitions."""
     is_needed: bool = False
     """Whether it must be learnt now: it settles, or a later day is due."""
 
@@ -53,11 +55,13 @@ def make_plan(days: Sequence[GroupDay], past: Records, horizon: int, quiet_since
         planned.append(day)
 
     closed_through = newest - horizon
+    is_quiet = True
     for day in planned:
         age, has_reported = closed_through - day.held.day, day.whole_homes >= QUORUM * day.members
-        if day.held.changed_at > quiet_since or age < (1 if has_reported else LATE_DAYS):
+        if age < (1 if has_reported else LATE_DAYS):
             break
-        day.settles = True
+        is_quiet &= day.held.changed_at <= quiet_since
+        day.would_settle, day.settles = True, is_quiet
     is_later_due = False
     for day in reversed(planned):
         day.is_needed, is_later_due = day.settles or is_later_due, is_later_due or day.is_due

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import repeat
 
 ALL = "all"
 """The group that every meter is in."""
@@ -44,6 +45,9 @@ class MasterData:
 
     def get(self, meter: str) -> MeterRecord:
         return self._records.get(meter, UNKNOWN)
+
+    def get_many(self, meters: Iterable[str]) -> Iterator[MeterRecord]:
+        return map(self._records.get, meters, repeat(UNKNOWN))
 
     def put(self, meter: str, record: MeterRecord | None) -> MeterRecord:
         """Set a meter's record, or erase it with None. Returns what `get` gave before."""

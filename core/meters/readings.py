@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from core.arrays import Doubles, Flags, Ints, Mask
 from core.errors import InputError
+from core.meters.meter_column import MeterColumn, column_of
 
 MAX_METER_ID_LENGTH = 128
 MAX_KWH = 100_000.0
@@ -89,14 +90,17 @@ class Readings:
 
     def take(self, rows: Ints | Mask | slice) -> "Readings":
         """The given rows, in the given order."""
-        picked = np.arange(len(self))[rows].tolist()
+        meters, picked = self.meters, np.arange(len(self))[rows]
+        has_zones = len(picked) < len(self) // 16 or any(self.zones)  # Looking must pay.
         return Readings(
-            [self.meters[row] for row in picked],
+            column_of(meters.distinct, meters.numbers[rows])
+            if isinstance(meters, MeterColumn)
+            else [meters[row] for row in picked.tolist()],
             self.start[rows],
             self.kwh[rows],
             self.minutes[rows],
             self.flags[rows],
-            [self.zones[row] for row in picked],
+            [self.zones[row] for row in picked.tolist()] if has_zones else [None] * len(picked),
             self.origin[rows],
         )
 

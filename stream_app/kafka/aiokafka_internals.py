@@ -3,7 +3,8 @@
 import asyncio
 import copy
 import sys
-from collections.abc import AsyncIterator, Collection
+import time
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,8 +26,8 @@ from stream_app.kafka.failover import FailoverClient
 
 BATCH_BYTES = 900_000
 """Under a broker's default limit of 1 MB."""
-FETCHED_RECORDS = 8192
-FETCHED_BYTES = 4 << 20
+FETCHED_RECORDS = 65_536
+FETCHED_BYTES = 8 << 20
 """No more batches are opened at once after this many records or bytes."""
 
 Outgoing = tuple[bytes | None, bytes | None]
@@ -111,10 +112,25 @@ def new_producer(kafka: Kafka, **options: Any) -> AIOKafkaProducer:
     return producer
 
 
-def new_batch(producer: AIOKafkaProducer, size: int, compression: str) -> BatchBuilder:
-    """Like `create_batch`, which gives every topic the same size and codec."""
+def fill_batches(
+    producer: AIOKafkaProducer,
+    records: Iterable[Outgoing],
+    headers: list[tuple[str, bytes]],
+    size: int,
+    compression: str,
+) -> Iterator[BatchBuilder]:
+    """`create_batch` gives every topic the same size and codec, and `append` is thrice as slow."""
     is_transactional = producer._txn_manager.transactional_id is not None
-    return BatchBuilder(size, _CODEC_NUMBERS[compression], is_transactional=is_transactional)
+    stamp, left = int(1000 * time.time()), iter(records)
+    record = next(left, None)
+    while record is not None:
+        batch = BatchBuilder(size, _CODEC_NUMBERS[compression], is_transactional=is_transactional)
+        append, count = batch._builder.append, 0
+        # A batch takes its first record whatever the size.
+        while record is not None and append(count, stamp, *record, headers) is not None:
+            record, count = next(left, None), count + 1
+        batch._relative_offset = count
+        yield batch
 
 
 def take_group_error(consumer: AIOKafkaConsumer) -> KafkaError | None:
@@ -140,7 +156,10 @@ async def high_watermarks(
 
 
 async def fetch(
-    consumer: AIOKafkaConsumer, partitions: Collection[TopicPartition], timeout: float
+    consumer: AIOKafkaConsumer,
+    partitions: Collection[TopicPartition],
+    timeout: float,
+    most_bytes: int = FETCHED_BYTES,
 ) -> list[Fetched]:
     """Like `getmany`, but without wrapping each record, which costs more than parsing it."""
     fetcher = consumer._fetcher
@@ -155,7 +174,7 @@ async def fetch(
         for partition in [ready for ready in fetcher._records if ready in partitions]:
             result = fetcher._records[partition]
             if isinstance(result, FetchResult) and result.check_assignment(partition):
-                blocks.append(_take(result, partition))
+                blocks.append(_take(result, partition, most_bytes))
             if not isinstance(result, FetchResult) or not result.has_more():
                 del fetcher._records[partition]
                 fetcher._notify(fetcher._wait_consume_future)
@@ -164,10 +183,10 @@ async def fetch(
         return blocks
 
 
-def _take(result: FetchResult, partition: TopicPartition) -> Fetched:
+def _take(result: FetchResult, partition: TopicPartition, most_bytes: int) -> Fetched:
     unpacker, batches = result._partition_records, []
     first_offset, records, size = unpacker.next_fetch_offset, 0, 0
-    while unpacker._records.has_next() and records < FETCHED_RECORDS and size < FETCHED_BYTES:
+    while unpacker._records.has_next() and records < FETCHED_RECORDS and size < most_bytes:
         if (batch := _next_batch(unpacker)) is not None:
             batches.append(batch)
             records, size = records + batch.count, size + len(batch.body)

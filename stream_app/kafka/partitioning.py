@@ -6,14 +6,19 @@ import numpy as np
 
 from core.arrays import Flags, Ints
 from core.kernels import kernel
+from core.meters.meter_column import for_each_row
 
 _SEED, _MULTIPLIER, _WORD = 0x9747B28C, 0x5BD1E995, 0xFFFFFFFF
 
 
 def partitions_of(meters: Sequence[str], partitions: int) -> Ints:
+    return for_each_row(lambda ids: _hashes(ids) % partitions, meters)
+
+
+def _hashes(meters: Sequence[str]) -> Ints:
     # A meter id holds no control character, so NUL can end each one.
     joined = np.frombuffer("\0".join([*meters, ""]).encode(), np.uint8)
-    return _murmur2(joined, len(meters)) % partitions
+    return _murmur2(joined, len(meters))
 
 
 @kernel

@@ -13,7 +13,7 @@ from stream_app.kafka.aiokafka_internals import (
     Outgoing,
     abandon,
     failure_of,
-    new_batch,
+    fill_batches,
     new_producer,
 )
 from stream_app.kafka.cluster import Kafka
@@ -102,18 +102,9 @@ class Writer:
     ) -> Iterable[Any]:
         # Only workers read the internal topics, so those need not suit every client.
         codec = "zstd" if topic in self._internal else self._compression
-        limit, batch = self._batch_bytes.get(topic, BATCH_BYTES), None
-        for key, value in records:
-            if batch and batch.append(timestamp=None, key=key, value=value, headers=headers):
-                continue
-            if batch:
-                yield batch
-            batch = new_batch(
-                self.producer, limit, "none" if self._compression == "none" else codec
-            )
-            batch.append(timestamp=None, key=key, value=value, headers=headers)
-        if batch:
-            yield batch
+        codec = "none" if self._compression == "none" else codec
+        limit = self._batch_bytes.get(topic, BATCH_BYTES)
+        return fill_batches(self.producer, records, headers, limit, codec)
 
     def _too_large(self, topic: str, records: int, size: int) -> Exception:
         mend = f"raise max.message.bytes of {topic} to Kafka's default, 1048588"

@@ -8,7 +8,7 @@ import orjson
 
 from core.arrays import Doubles, Mask
 from core.errors import InputError
-from core.meters.clock import day_date, day_number, format_instant, local_day
+from core.meters.clock import SLOTS, day_date, day_number, format_instant, local_day
 from core.meters.readings import MAX_KWH
 from core.meters.results import ClosedDays
 from stream_app.messages.json_writer import Texts, fill
@@ -47,10 +47,8 @@ def encode_days(batch: ClosedDays) -> list[tuple[bytes, bytes]]:
 
 
 def _positions(marks: Mask) -> Texts:
-    lists = [b"[]"] * len(marks)
-    for home in np.flatnonzero(marks.any(1)).tolist():
-        lists[home] = orjson.dumps(np.flatnonzero(marks[home]).tolist())
-    return Texts(lists)
+    bits = marks @ (1 << np.arange(marks.shape[1]))
+    return Texts.of_few(bits, lambda each: [at for at in range(SLOTS) if each >> at & 1])
 
 
 def decode_day(value: bytes) -> Day:

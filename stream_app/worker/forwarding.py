@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from core.arrays import Ints, Mask
+from core.meters.meter_column import numbered
 from core.meters.readings import Readings
 from stream_app.messages.readings.parser import encode_readings
 from stream_app.messages.spans import Spans
@@ -31,6 +32,7 @@ def forwarded_records(
         encoded = encode_readings(readings.take(rows[singly]), timezone)
         for at, value in zip(singly.tolist(), encoded, strict=True):
             values[at] = value
-    keys = list(map(str.encode, map(readings.meters.__getitem__, rows.tolist())))
+    ids, numbers = numbered(readings.meters)
+    keys = list(map(list(map(str.encode, ids)).__getitem__, numbers[rows].tolist()))
     for first, end in pairwise(np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()):
         yield int(owners[first]), keys[first:end], values[first:end]

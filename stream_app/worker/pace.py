@@ -10,7 +10,7 @@ TARGET_SECONDS = 10.0
 FORGET_SECONDS = 600.0
 """An outage also makes a commit slow, and must not hold the worker back for good."""
 HISTORY_BYTES, FORECAST_BYTES = 6 << 10, 2 << 10
-"""About what a record makes if it closes a day: a history, and a forecast for each date."""
+"""About what a home makes when its day closes: a history, and a forecast for each date."""
 
 
 class CommitPace:
@@ -23,8 +23,8 @@ class CommitPace:
         self._last_slow = time.monotonic()
 
     @property
-    def records(self) -> int:
-        """How many to take at once, if each might close a day."""
+    def days(self) -> int:
+        """How many homes' days may close at once."""
         return self.budget // self._closed_day_bytes
 
     @contextmanager

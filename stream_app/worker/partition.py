@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -92,32 +91,30 @@ class Partition:
     async def process(self, block: Block) -> None:
         """In pieces, so that one block cannot make more than Kafka takes in a commit."""
         async with self._turn:
-            # Rounded, since a sliver costs nearly as much as a whole piece.
-            pieces = max(1, round(len(block.records) / self._context.pace.records))
-            for piece in block.pieces(math.ceil(len(block.records) / pieces)):
-                await self._process(piece)
+            task = self.task
+            if task is None or block.cursor is not self.cursor:
+                return
+            if block.first_offset < block.follows:
+                # Told that our offset lies past the end, the consumer has gone to the start.
+                task.fail(errors.OffsetOutOfRangeError(block.follows))
+                return
+            pieces = task.processor.process_in_pieces(block.records, self._context.pace.days)
+            reached = block.follows
+
+            def take_piece(_: Processor) -> None:
+                nonlocal reached, is_next
+                if is_next := reached == task.position and not task.failure:
+                    task.count_expired(block.first_offset - reached)
+                    reached = task.position = next(pieces, block.next_offset)
+
+            while self.task is task and block.cursor is self.cursor:
+                is_next = False
+                await self.change(take_piece)
+                if not is_next and block.cursor is self.cursor:
+                    self.resume()  # A block was dropped, or came twice: fetch from where we are.
                 await self._make_room()
-
-    async def _process(self, block: Block) -> None:
-        task = self.task
-        if task is None or block.cursor is not self.cursor:
-            return
-        if block.first_offset < block.follows:
-            # The consumer was told that our offset lies past the end, and has gone to the start.
-            task.fail(errors.OffsetOutOfRangeError(block.follows))
-            return
-        is_next = False
-
-        def job(processor: Processor) -> None:
-            nonlocal is_next
-            if is_next := block.follows == task.position and not task.failure:
-                task.count_expired(block.first_offset - block.follows)
-                processor.process(block.records)
-                task.position = block.next_offset
-
-        await self.change(job)
-        if not is_next and block.cursor is self.cursor:
-            self.resume()  # A block was dropped, or came twice: fetch again from where we are.
+                if reached == block.next_offset:
+                    return
 
     async def change(self, job: Callable[[Processor], object]) -> None:
         """Run a job that may change state or make output, and see that it is committed."""
@@ -146,7 +143,7 @@ class Partition:
                 return
 
     def _work_slice(self, processor: Processor) -> None:
-        homes = min(BACKLOG_HOMES, self._context.pace.records)
+        homes = min(BACKLOG_HOMES, self._context.pace.days)
         processor.publish(processor.engine.work_backlog(homes))
 
     async def flush(self) -> None:

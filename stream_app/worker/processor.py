@@ -1,9 +1,11 @@
 """One partition's work, free of I/O: blocks of records in, an outbox and table writes out."""
 
+import sys
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -37,6 +39,7 @@ from stream_app.worker.aggregates.partition_summary import PartitionSummary
 from stream_app.worker.forwarding import forwarded_records
 from stream_app.worker.group_owner import GroupOwner
 from stream_app.worker.outbox import Outbox
+from stream_app.worker.pieces import piece_starts
 
 
 @dataclass(frozen=True)
@@ -92,14 +95,21 @@ class Processor:
         return self._summary
 
     def process(self, records: RecordColumns) -> None:
-        first = 0
+        for _ in self.process_in_pieces(records, sys.maxsize):
+            pass
+
+    def process_in_pieces(self, records: RecordColumns, most_days: int) -> Iterator[int]:
+        """Pauses after about so many homes' days, with the offset that a commit then stands at."""
+        first = unpaused = 0
         for record in records.tombstones:
             if (meter := meter_to_forget(record.key, record.value, record.headers)) is not None:
                 at = int(np.searchsorted(records.offsets, record.offset))
-                self._take_readings(records.take(slice(first, at)))
+                yield from self._take_records(records.take(slice(first, at)), most_days)
                 self.forget(meter)
                 first = at + 1
-        self._take_readings(records.take(slice(first, None)))
+                if unpaused + most_days < first < len(records):
+                    yield int(records.offsets[unpaused := first])
+        yield from self._take_records(records.take(slice(first, None)), most_days)
 
     def forget(self, meter: str) -> None:
         self._erase(meter)
@@ -173,10 +183,21 @@ class Processor:
                 for message in encode_sums(sums, np.flatnonzero(owners == owner)):
                     self.outbox.add(topic, owner, key, message)
 
-    def _take_readings(self, records: RecordColumns) -> None:
+    def _take_records(self, records: RecordColumns, most_days: int) -> Iterator[int]:
         if not records:
             return
         readings, rejections = self._config.parser.parse(records.values, time.time())
+        starts = piece_starts(readings, most_days)
+        for first, end in pairwise([0, *starts, len(records)]):
+            if first:
+                yield int(records.offsets[first])
+            rows = slice(*np.searchsorted(readings.origin, [first, end]))
+            own = [rejection for rejection in rejections if first <= rejection.origin < end]
+            self._take_readings(readings.take(rows) if starts else readings, own, records)
+
+    def _take_readings(
+        self, readings: Readings, rejections: list[Rejection], records: RecordColumns
+    ) -> None:
         owners = partitions_of(readings.meters, self._config.state_partitions)
         if (elsewhere := owners != self.partition).any():
             self._forward(readings, owners, records.values, rejections)

@@ -23,6 +23,7 @@ from stream_app.kafka.cluster import Topics
 from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.readings.parser import ReadingParser, encode_readings
+from stream_app.worker.pieces import piece_starts
 from stream_app.worker.processor import Processor, ProcessorConfig
 
 _ANY_DAY = 18_000
@@ -72,6 +73,7 @@ def _run_hot_path(settings: EngineSettings, model: Model | None, config: Process
     processor.take_outbox()
     config.parser.parse(encode_readings(half_hours), hours[0])
     partitions_of(rows, 1)
+    piece_starts(half_hours, 1)
     RecordColumns.of([], 0)
 
 

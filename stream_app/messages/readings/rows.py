@@ -1,11 +1,9 @@
 """Collects the rows and rejections of a batch of messages."""
 
-from itertools import pairwise
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from core.meters.meter_column import MeterColumn, numbered
 from core.meters.readings import Readings, Rejection
 from stream_app.messages.readings.fields import BadReading
 
@@ -42,22 +40,18 @@ def merged(many: Readings, few: Readings) -> Readings:
     if not len(many) or not len(few):
         return few if len(few) else many
     at = np.searchsorted(many.origin, few.origin)
-    places = [0, *at.tolist()]
-
-    def listed(ours: list[Any], theirs: list[Any]) -> list[Any]:
-        both = []
-        for (first, end), item in zip(pairwise(places), theirs, strict=True):
-            both += ours[first:end]
-            both.append(item)
-        return both + ours[places[-1] :]
-
+    ids, numbers = numbered(many.meters)
+    zones = many.zones + few.zones
+    if any(zones):
+        order = np.insert(np.arange(len(many)), at, len(many) + np.arange(len(few)))
+        zones = list(map(zones.__getitem__, order.tolist()))
     return Readings(
-        listed(many.meters, few.meters),
+        MeterColumn(ids + few.meters, np.insert(numbers, at, len(ids) + np.arange(len(few)))),
         np.insert(many.start, at, few.start),
         np.insert(many.kwh, at, few.kwh),
         np.insert(many.minutes, at, few.minutes),
         np.insert(many.flags, at, few.flags),
-        listed(many.zones, few.zones),
+        zones,
         np.insert(many.origin, at, few.origin),
     )
 

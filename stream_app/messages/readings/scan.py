@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Doubles, Flags, Ints
 from core.kernels import kernel
 from core.meters.readings import MAX_METER_ID_LENGTH
+from core.simd.byte_lanes import RUN, same_bytes
 
 NO_TEMPLATE = -1
 # What stands in a template for each gap. JSON allows none of these bytes.
@@ -21,6 +22,7 @@ _QUOTE, _BACKSLASH, _SPACE, _TILDE, _COLON, _MINUS, _POINT, _ZERO, _COMMA = b'"\
 _OPEN_LIST, _CLOSE_LIST, _OPEN, _CLOSE = b"[]{}"
 _NULL = tuple(b"null")
 _ANY_CASE = 0x20
+_MOST_CLASHES, _SCATTER = 8, 0x61C88647
 _EXACT_DIGITS = 15
 """Such an integer and its power of ten are exact as doubles, so their quotient rounds rightly."""
 
@@ -40,8 +42,8 @@ def scan(
 ) -> tuple[int, int]:
     """Fill `found` with each message's template, and the numbers of its first meter and value.
 
-    Returns the number of templates, and of bytes in `meters`, where NUL ends each id. `roles` has
-    a row of keys' hashes and a row of their roles. `scratch` is all NO_TEMPLATE.
+    Returns the number of templates, and of ids in `meters`, where NUL ends each. `roles` has a
+    row of keys' hashes and a row of their roles. `scratch` is all NO_TEMPLATE.
     """
     recent, stack = scratch[:RECENT_TEMPLATES], scratch[RECENT_TEMPLATES:][:MOST_DEPTH]
     by_hash = scratch[RECENT_TEMPLATES + MOST_DEPTH :]
@@ -67,7 +69,45 @@ def scan(
                 found[0, row] = recent[0] = known
                 filled = after
                 break
-    return count, filled[0]
+    return count, filled[1]
+
+
+@kernel
+def drop_repeats(meters: Flags, count: int) -> tuple[Ints, int]:
+    """Keep the first of each id in `meters`. Returns each id's number, and the bytes kept."""
+    size = 2
+    while size < 2 * count:
+        size *= 2
+    numbers, starts = np.empty(count, np.int64), np.empty(count, np.int64)
+    by_hash, at, kept, distinct = np.full(size, -1, np.int32), 0, 0, 0
+    for row in range(count):
+        end, total = at, 0
+        while meters[np.uint64(end)]:
+            byte = meters[np.uint64(kept + end - at)] = meters[np.uint64(end)]
+            end, total = end + 1, total * 31 + byte & 0xFFFFFFFF
+        meters[np.uint64(kept + end - at)] = 0
+        at, length = end + 1, end + 1 - at
+        # After a few clashes an id passes for new, so that no choice of ids makes this slow.
+        number = place = 0
+        for step in range(_MOST_CLASHES):
+            place = (total * _SCATTER >> 30) + step & size - 1
+            number = by_hash[place]
+            if number < 0 or _is_same(meters, starts[number], kept, length):
+                break
+            number = -1
+        if number < 0:
+            number = by_hash[place] = distinct
+            starts[distinct], distinct, kept = kept, distinct + 1, kept + length
+        numbers[row] = number
+    return numbers, kept
+
+
+@kernel(forceinline=True)
+def _is_same(text: Flags, first: int, second: int, length: int) -> bool:
+    same = 0
+    while same < length and text[np.uint64(first + same)] == text[np.uint64(second + same)]:
+        same += 1
+    return same == length
 
 
 @kernel(_nrt=False)
@@ -96,8 +136,14 @@ def _fit(
     `filled` and the result count the bytes of meters, the meters, and the values.
     """
     written, meter, value = filled
-    for index in range(len(template)):
-        byte = template[np.uint64(index)]
+    index = 0
+    while index < len(template):
+        if index + RUN <= len(template) and at + RUN <= end:
+            same = same_bytes(template, index, text, at, NUMBER_GAP)
+            index, at = index + same, at + same
+            if same == RUN:
+                continue
+        byte, index = template[np.uint64(index)], index + 1
         if byte > NUMBER_GAP:
             if at >= end or text[np.uint64(at)] != byte:
                 return -1, -1, -1
@@ -139,12 +185,9 @@ def _intern(
         total = (total * 31 + templates[np.uint64(at)]) & 0xFFFFFFFFFFFF
     # A clash of hashes only costs the earlier template its place in the table.
     known = by_hash[total % len(by_hash)]
-    if known != NO_TEMPLATE and starts[known + 1] - starts[known] == length:
-        same = 0
-        while same < length and templates[starts[known] + same] == templates[new + same]:
-            same += 1
-        if same == length:
-            return int(known)
+    is_as_long = known != NO_TEMPLATE and starts[known + 1] - starts[known] == length
+    if is_as_long and _is_same(templates, starts[known], new, length):
+        return int(known)
     by_hash[total % len(by_hash)], starts[count + 1] = count, new + length
     return count
 

@@ -13,6 +13,7 @@ from itertools import chain, count, pairwise
 import numpy as np
 
 from core.arrays import Doubles, Ints
+from core.meters.meter_column import column_of
 from core.meters.readings import MAX_KWH, REGISTER, Readings
 from stream_app.messages.readings import iec, scan
 from stream_app.messages.readings.fields import MAX_REGISTER_KWH
@@ -59,7 +60,7 @@ class Templates:
 
     def parse(self, messages: Spans, max_bytes: int, latest_start: int) -> Readings:
         """The readings of those messages that are wholly sound and of a common form."""
-        templates, (template_of, first_meter, first_value), meters, values = self._scan(
+        templates, (template_of, first_meter, first_value), (ids, numbers), values = self._scan(
             messages, min(max_bytes, MOST_BYTES)
         )
         # The last place stands for NO_TEMPLATE.
@@ -76,16 +77,14 @@ class Templates:
         if (is_bad := (np.abs(kwh) > limit) | (timing >> TIMING_SHIFT > latest_start)).any():
             sound = ~np.isin(origin, origin[is_bad])
             origin, at, timing, kwh = origin[sound], at[sound], timing[sound], kwh[sound]
-        which = first_meter[origin] + planned["meter"][at]
-        if not np.array_equal(which, np.arange(len(meters))):
-            meters = np.array(meters, object)[which].tolist()
+        meters = column_of(ids, numbers[first_meter[origin] + planned["meter"][at]])
         zones = list(chain.from_iterable(plan.zones for plan in plans))
         zones = np.array(zones, object)[at].tolist() if any(zones) else [None] * len(at)
         return unpack_rows(meters, timing, kwh, zones, origin)
 
     def _scan(
         self, messages: Spans, max_bytes: int
-    ) -> tuple[list[bytes], Ints, list[str], Doubles]:
+    ) -> tuple[list[bytes], Ints, tuple[list[str], Ints], Doubles]:
         sizes = np.where(messages.sizes <= max_bytes, np.maximum(messages.sizes, 0), 0)
         size, rows = int(sizes.sum()) + 1, len(sizes)
         found, starts = np.empty((3, rows), np.int64), np.empty(rows + 1, np.int64)
@@ -94,10 +93,11 @@ class Templates:
         scratch = np.full(scan.RECENT_TEMPLATES + scan.MOST_DEPTH + 2 * rows + 1, scan.NO_TEMPLATE)
         text = np.frombuffer(messages.buffer, np.uint8)
         outputs = found, meters, values, templates, starts
-        count, written = scan.scan(text, messages.starts, sizes, self._roles, *outputs, scratch)
+        count, ids = scan.scan(text, messages.starts, sizes, self._roles, *outputs, scratch)
+        numbers, written = scan.drop_repeats(meters, ids)
         joined = templates[: starts[count]].tobytes()
         cut = [joined[start:end] for start, end in pairwise(starts[: count + 1].tolist())]
-        return cut, found, meters[:written].tobytes().decode().split("\0")[:-1], values
+        return cut, found, (meters[:written].tobytes().decode().split("\0")[:-1], numbers), values
 
     def _plan(self, template: bytes, uses: int) -> _Plan:
         known = self._known.get(template, 0)

@@ -7,7 +7,7 @@ from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, FETCHED_RECORDS, 
 from stream_app.kafka.columns import RecordColumns
 
 MOST_RECORDS = 2 * FETCHED_RECORDS
-"""Each may close a day, and what a block makes is held until the block is done."""
+"""Parsing takes memory for each."""
 
 
 @dataclass(eq=False)

@@ -20,7 +20,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, ConsumerMessage
 
 from core.errors import OperationError
-from stream_app.kafka.aiokafka_internals import fetch, new_consumer, take_group_error
+from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, fetch, new_consumer, take_group_error
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.errors import FORBIDDEN, explain
 from stream_app.worker.consumer.blocks import Block, Cursor
@@ -62,6 +62,7 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
             request_timeout_ms=3 * session_ms + 10_000,
             metadata_max_age_ms=5000,
             fetch_max_wait_ms=_FETCH_WAIT_MS,
+            max_partition_fetch_bytes=FETCHED_BYTES // 4,  # Compressed.
             fetch_min_bytes=_WORTH_FETCHING_BYTES,
         )
 
@@ -79,7 +80,8 @@ class _BlockThread(driver.AIOKafkaConsumerThread):
                 consumer.resume(topic_partition)
             if cursor not in full:
                 wanted.add(topic_partition)
-        for fetched in await fetch(consumer, wanted, 0 if self._line else _POLL_SECONDS):
+        patience = 0 if self._line else _POLL_SECONDS
+        for fetched in await fetch(consumer, wanted, patience, self._line.share):
             self._line.join(fetched, cursors[fetched.partition.partition])
         return self._line.next_blocks()
 

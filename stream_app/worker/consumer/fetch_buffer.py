@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, FETCHED_RECORDS, Fetched
 from stream_app.worker.consumer.blocks import Block, Cursor, blocks_of
 
+WAITING_BYTES = 64 << 20
+"""Shared among a worker's partitions."""
+
 
 @dataclass
 class _Waiting:
@@ -20,6 +23,8 @@ class FetchBuffer:
 
     def __init__(self) -> None:
         self._waiting: list[_Waiting] = []
+        self.share = FETCHED_BYTES
+        """The bytes that fill one partition's block."""
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -27,13 +32,14 @@ class FetchBuffer:
     def keep(self, cursors: Mapping[int, Cursor]) -> None:
         """Drop what was fetched for any other cursor."""
         current = set(cursors.values())
+        self.share = min(FETCHED_BYTES, WAITING_BYTES // max(len(current), 1))
         self._waiting = [entry for entry in self._waiting if entry.cursor in current]
 
     def full(self) -> set[Cursor]:
         return {
             entry.cursor
             for entry in self._waiting
-            if entry.records >= FETCHED_RECORDS or entry.size >= FETCHED_BYTES
+            if entry.records >= FETCHED_RECORDS or entry.size >= self.share
         }
 
     def join(self, fetched: Fetched, cursor: Cursor) -> None:

@@ -24,7 +24,7 @@ from stream_app.worker.processor import Processor
 from stream_app.worker.task import Task
 
 REST_SECONDS = (0.5, 60.0)
-REST_PER_SECOND_WORKED = 12
+REST_PER_SECOND_WORKED = 20
 READ_SECONDS = 30
 WEATHER_MARGIN_DAYS = 14
 """Weather is kept this long after it has left a live meter's window."""
