@@ -103,11 +103,12 @@ class Site:
         members, cpu_before = self._members(), worker.cpu_seconds()
 
         def is_done() -> bool:
-            # Forwarded readings lie past `ends`. Asking the worker costs it time, so comes last.
             if not self._has_committed(ends):
                 return False
-            time.sleep(0.03 * (self.fleet.partitioner != "murmur2"))
-            return self.readings_counted() >= counted + readings
+            # Forwarded readings lie past `ends`, as may a marker from each partition.
+            ends[:] = [end - PARTITIONS for end in self.ends(self.topics.readings)]
+            # Asking the worker costs it time, so comes last.
+            return self._has_committed(ends) and self.readings_counted() >= counted + readings
 
         result = worker.time_backlog(self.gate, readings, is_done)
         homes_by_date = self._check_forecasts(before, days)

@@ -12,6 +12,9 @@ import numpy as np
 from core.arrays import HOURS, Doubles, Floats, Ints, Mask
 from core.forecast.interface import MEMORY_DAYS, Curves, Windows
 from core.kernels import kernel
+from core.simd import lanes
+from core.simd.hour_lanes import Day, broadcast, read_vector
+from core.simd.lanes import multiply_add, subtract
 
 HEATING_BELOW_C = 16.0
 COOLING_ABOVE_C = 22.0
@@ -149,16 +152,12 @@ def _whole_day_slopes(
     """Each term's slope, and the share of it to believe."""
     moments, total = np.empty((len(paired), _TERMS)), np.zeros(_TERMS)
     gram, squares = RIDGE * np.eye(_TERMS), 0.0
+    loads, changed = load.reshape(-1), changes.reshape(-1)
     for row, day in enumerate(paired):
-        heating = cooling = shade = square = np.float32(0)
-        for hour in range(HOURS):
-            step = load[day, hour] - load[day - 1, hour]
-            heating += step * changes[day, 0, hour]
-            cooling += step * changes[day, 1, hour]
-            shade += step * changes[day, 2, hour]
-            square += step * step
-        moments[row, 0], moments[row, 1], moments[row, 2] = heating, cooling, shade
-        squares += float(square)
+        step = subtract(_hours(loads, day), _hours(loads, day - 1))
+        for term in range(_TERMS):
+            moments[row, term] = _sum_of_products(step, _hours(changed, day * _TERMS + term))
+        squares += _sum_of_products(step, step)
         for term in range(_TERMS):
             total[term] += moments[row, term]
             for other in range(_TERMS):
@@ -231,6 +230,16 @@ def _apply(load: Floats, slopes: Doubles, terms: Floats, known: Mask, shift: Flo
                 for hour in range(HOURS):
                     gap = terms[days + ahead, term, hour] - recent[hour] / seen
                     shift[ahead, term // 2, hour] += slopes[term, hour] * gap
+
+
+@kernel(forceinline=True)
+def _hours(curves: Floats, row: int) -> Day:
+    return read_vector(curves[row * HOURS :], 0)
+
+
+@kernel(forceinline=True)
+def _sum_of_products(first: Day, second: Day) -> float:
+    return float(lanes.total(multiply_add(first, second, broadcast(0.0))))
 
 
 @kernel

@@ -2,23 +2,17 @@
 
 import asyncio
 import copy
-import sys
-import time
-from collections.abc import AsyncIterator, Collection, Iterable, Iterator
+from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, codec
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.client import AIOKafkaClient
 from aiokafka.consumer import fetcher as fetcher_module
 from aiokafka.consumer.fetcher import READ_UNCOMMITTED, FetchResult, PartitionRecords
 from aiokafka.errors import CorruptRecordException, KafkaError
-from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
-from isal import igzip
 
 from stream_app.kafka.batches import Batch, Record, batch_size
 from stream_app.kafka.cluster import Kafka
@@ -29,9 +23,6 @@ BATCH_BYTES = 900_000
 FETCHED_RECORDS = 65_536
 FETCHED_BYTES = 8 << 20
 """No more batches are opened at once after this many records or bytes."""
-
-Outgoing = tuple[bytes | None, bytes | None]
-"""A key and a value."""
 
 
 @dataclass(frozen=True)
@@ -61,14 +52,6 @@ class _KeptRecords:
 
 
 fetcher_module.MemoryRecords = _KeptRecords
-
-# aiokafka has no setting for the level, and at its own, compressing costs more than forecasting.
-vars(sys.modules[DefaultRecordBatchBuilder.__module__]).update(
-    gzip_encode=partial(igzip.compress, compresslevel=1),
-    lz4_encode=partial(codec.lz4_encode, level=1),
-    zstd_encode=partial(codec.zstd_encode, level=1),
-)
-_CODEC_NUMBERS = {"none": 0, "gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
 
 
 class _Consumer(AIOKafkaConsumer):
@@ -110,27 +93,6 @@ def new_producer(kafka: Kafka, **options: Any) -> AIOKafkaProducer:
     producer = AIOKafkaProducer(**kafka.client_options, enable_idempotence=True, **options)
     FailoverClient.adopt(producer.client, kafka.security)
     return producer
-
-
-def fill_batches(
-    producer: AIOKafkaProducer,
-    records: Iterable[Outgoing],
-    headers: list[tuple[str, bytes]],
-    size: int,
-    compression: str,
-) -> Iterator[BatchBuilder]:
-    """`create_batch` gives every topic the same size and codec, and `append` is thrice as slow."""
-    is_transactional = producer._txn_manager.transactional_id is not None
-    stamp, left = int(1000 * time.time()), iter(records)
-    record = next(left, None)
-    while record is not None:
-        batch = BatchBuilder(size, _CODEC_NUMBERS[compression], is_transactional=is_transactional)
-        append, count = batch._builder.append, 0
-        # A batch takes its first record whatever the size.
-        while record is not None and append(count, stamp, *record, headers) is not None:
-            record, count = next(left, None), count + 1
-        batch._relative_offset = count
-        yield batch
 
 
 def take_group_error(consumer: AIOKafkaConsumer) -> KafkaError | None:

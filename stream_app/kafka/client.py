@@ -11,7 +11,6 @@ from aiokafka.partitioner import murmur2
 from core.progress import Progress, no_progress
 from stream_app.kafka.aiokafka_internals import (
     Fetched,
-    Outgoing,
     client_of,
     high_watermarks,
     new_consumer,
@@ -22,6 +21,7 @@ from stream_app.kafka.catalog import TopicSettings
 from stream_app.kafka.checks import check_settings, refuse_data_loss
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.errors import kafka_errors
+from stream_app.kafka.outgoing import Outgoing, OutgoingColumns
 from stream_app.kafka.topics import connected, create_missing, describe_visible
 from stream_app.kafka.writer import Writer
 
@@ -101,7 +101,9 @@ def publish_addressed(
         try:
             await writer.within(STALL_SECONDS, writer.producer.start())
             for chunk in chunks:
-                sends = asyncio.gather(*(writer.send(topic, n, chunk[n], headers) for n in chunk))
+                sends = asyncio.gather(
+                    *(writer.send(topic, n, [OutgoingColumns.of(chunk[n])], headers) for n in chunk)
+                )
                 last_offsets.update(
                     zip(chunk, await writer.within(STALL_SECONDS, sends), strict=True)
                 )

@@ -2,21 +2,16 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Iterable, MutableMapping, Sequence
+from collections.abc import Awaitable, Iterable, MutableMapping
 from typing import Any, TypeVar
 
 from aiokafka import errors
 
 from core.errors import OperationError
-from stream_app.kafka.aiokafka_internals import (
-    BATCH_BYTES,
-    Outgoing,
-    abandon,
-    failure_of,
-    fill_batches,
-    new_producer,
-)
+from stream_app.kafka.aiokafka_internals import BATCH_BYTES, abandon, failure_of, new_producer
+from stream_app.kafka.batches import SealedBatch
 from stream_app.kafka.cluster import Kafka
+from stream_app.kafka.outgoing import Headers, OutgoingColumns, batch_bodies
 
 REFUSED_SECONDS = 15.0
 """Longer than a change of leader takes."""
@@ -45,7 +40,7 @@ class Writer:
     def __init__(self, kafka: Kafka, batch_bytes: MutableMapping[str, int], **options: Any) -> None:
         self.producer = new_producer(kafka, **options)
         self._batch_bytes, self._compression = batch_bytes, kafka.compression
-        self._acknowledged_at = 0.0
+        self._is_transactional, self._acknowledged_at = "transactional_id" in options, 0.0
         self._internal = {name for name, spec in kafka.topics.specs().items() if spec.is_internal}
 
     async def within(self, seconds: float, work: Awaitable[Result]) -> Result:
@@ -68,17 +63,13 @@ class Writer:
             task.cancel()
 
     async def send(
-        self,
-        topic: str,
-        partition: int,
-        records: Iterable[Outgoing],
-        headers: Sequence[tuple[str, bytes]] = (),
+        self, topic: str, partition: int, records: Iterable[OutgoingColumns], headers: Headers = ()
     ) -> int:
         """Wait for every acknowledgement. Returns the last record's offset, or -1 if none."""
         sends: list[asyncio.Future[Any]] = []
         sizes: list[tuple[int, int]] = []
         try:
-            for batch in self._batches(topic, records, list(headers)):
+            for batch in self._batches(topic, records, headers):
                 sizes.append((batch.record_count(), batch.size()))
                 sends.append(await self.producer.send_batch(batch, topic, partition=partition))
                 sends[-1].add_done_callback(self._note_progress)
@@ -98,13 +89,14 @@ class Writer:
         self._acknowledged_at = time.monotonic()
 
     def _batches(
-        self, topic: str, records: Iterable[Outgoing], headers: list[Any]
-    ) -> Iterable[Any]:
+        self, topic: str, records: Iterable[OutgoingColumns], headers: Headers
+    ) -> Iterable[SealedBatch]:
         # Only workers read the internal topics, so those need not suit every client.
         codec = "zstd" if topic in self._internal else self._compression
         codec = "none" if self._compression == "none" else codec
         limit = self._batch_bytes.get(topic, BATCH_BYTES)
-        return fill_batches(self.producer, records, headers, limit, codec)
+        for count, body in batch_bodies(records, headers, limit):
+            yield SealedBatch(count, body, codec, self._is_transactional)
 
     def _too_large(self, topic: str, records: int, size: int) -> Exception:
         mend = f"raise max.message.bytes of {topic} to Kafka's default, 1048588"

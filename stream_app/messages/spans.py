@@ -31,5 +31,5 @@ class Spans:
         start, size = self.starts.item(row), self.sizes.item(row)
         return None if size == NULL else self.buffer[start : start + size]
 
-    def take(self, rows: slice) -> "Spans":
+    def take(self, rows: slice | Ints) -> "Spans":
         return Spans(self.buffer, self.starts[rows], self.sizes[rows])

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from core.meters.results import Scores
-from stream_app.kafka.aiokafka_internals import Outgoing
+from stream_app.kafka.outgoing import Outgoing, OutgoingColumns
 
 
 @dataclass
@@ -15,6 +15,8 @@ class Outbox:
         default_factory=lambda: defaultdict(list)
     )
     """By topic and partition."""
+    forwards: dict[int, list[OutgoingColumns]] = field(default_factory=lambda: defaultdict(list))
+    """For other partitions of the readings."""
     size: int = 0
     readings: int = 0
     forwarded: int = 0

@@ -99,7 +99,7 @@ class Partition:
                 task.fail(errors.OffsetOutOfRangeError(block.follows))
                 return
             pieces = task.processor.process_in_pieces(block.records, self._context.pace.days)
-            reached = block.follows
+            reached, is_next = block.follows, False
 
             def take_piece(_: Processor) -> None:
                 nonlocal reached, is_next

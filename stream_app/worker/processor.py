@@ -215,11 +215,9 @@ class Processor:
         split = values.sizes > self._config.forward_bytes
         split[[rejection.origin for rejection in rejections]] = True
         elsewhere, timezone = owners != self.partition, self.engine.settings.timezone
-        for owner, keys, sent in forwarded_records(
-            readings, owners, elsewhere, values, split, timezone
-        ):
-            self.outbox.records[self._topics.readings, owner] += zip(keys, sent, strict=True)
-            self.outbox.size += sum(map(len, sent))
+        for owner, sent in forwarded_records(readings, owners, elsewhere, values, split, timezone):
+            self.outbox.forwards[owner].append(sent)
+            self.outbox.size += int(sent.values.sizes.sum())
         self.outbox.forwarded += int(elsewhere.sum())
 
     def _reject(self, rejection: Rejection, records: RecordColumns) -> None:

@@ -17,7 +17,8 @@ from typing import Any, TypeVar
 from aiokafka import TopicPartition
 
 from core.errors import OperationError
-from stream_app.kafka.aiokafka_internals import Outgoing, new_consumer
+from stream_app.kafka.aiokafka_internals import new_consumer
+from stream_app.kafka.outgoing import Outgoing, OutgoingColumns
 from stream_app.kafka.writer import Writer
 from stream_app.worker import changelog
 from stream_app.worker.changelog import BARRIER_KEY, CHECKPOINT_KEY, Checkpoint
@@ -73,7 +74,7 @@ class Task:
         context, partition = self._context, self._input.partition
         # Starting aborts the last holder's open transaction, so the changelog's end is final.
         await self._writer.within(SILENT_SECONDS, self._writer.producer.start())
-        end = await self._transact({self._changelog: [(BARRIER_KEY, None)]})
+        end = await self._transact({self._changelog: [OutgoingColumns.of([(BARRIER_KEY, None)])]})
         async with new_consumer(self._kafka, max_partition_fetch_bytes=4 << 20) as consumer:
             if self._owns_homes:
                 store = await self._run(self._open_store)
@@ -148,8 +149,11 @@ class Task:
         outbox, changes, position = await self._run(self._snapshot)
         checkpoint = replace(self._checkpoint, time=time.time(), position=position)
         state: list[Outgoing] = [*changes.items(), (self._checkpoint_key, checkpoint.encode())]
-        sends = {self._changelog: state}
-        sends |= {TopicPartition(*to): records for to, records in outbox.records.items()}
+        sends = {self._changelog: [OutgoingColumns.of(state)]}
+        while outbox.records:  # So that no record is held twice for long.
+            to, records = outbox.records.popitem()
+            sends[TopicPartition(*to)] = [OutgoingColumns.of(records)]
+        sends |= {TopicPartition(self._input.topic, n): each for n, each in outbox.forwards.items()}
         with self._context.pace.committing(self._committing_bytes):
             checkpoint_offset = await self._transact(sends, position)
         self._context.metrics.count_commit(outbox, time.monotonic() - started)
@@ -161,7 +165,7 @@ class Task:
         self.committed, self._committing_bytes, self._has_committed = position, 0, True
 
     async def _transact(
-        self, sends: Mapping[TopicPartition, list[Outgoing]], position: int | None = None
+        self, sends: Mapping[TopicPartition, list[OutgoingColumns]], position: int | None = None
     ) -> int:
         """Returns the offset of the last record of the first of `sends`."""
         writer, producer = self._writer, self._writer.producer

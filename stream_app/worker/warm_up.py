@@ -21,6 +21,7 @@ from core.meters.weather import Weather, WeatherRows
 from core.pld.decomposer import Decomposer
 from stream_app.kafka.cluster import Topics
 from stream_app.kafka.columns import RecordColumns
+from stream_app.kafka.outgoing import OutgoingColumns, batch_bodies
 from stream_app.kafka.partitioning import partitions_of
 from stream_app.messages.readings.parser import ReadingParser, encode_readings
 from stream_app.worker.pieces import piece_starts
@@ -75,6 +76,7 @@ def _run_hot_path(settings: EngineSettings, model: Model | None, config: Process
     partitions_of(rows, 1)
     piece_starts(half_hours, 1)
     RecordColumns.of([], 0)
+    list(batch_bodies([OutgoingColumns.of([(b"", b"")])], (), 0))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ from core.fleet.intervals.entries import (
 )
 from core.fleet.windowing import Records
 from core.kernels import kernel
+from core.varints import put_varint
 
 MOST_ENTRY_BYTES = 32
 MOST_ENTRIES_A_BYTE = 8
@@ -49,7 +50,9 @@ def pack_entries(entries: Records, first: int, stop: int, key: int, out: Flags, 
     while first < stop:
         end = _run_end(entries, first, stop)
         step = minute_of(entries[first + 1].key - entries[first].key) if end > first + 1 else 0
-        at = _put(out, _put(out, _put(out, at, entries[first].key - key), end - first), step)
+        at = put_varint(
+            out, put_varint(out, put_varint(out, at, entries[first].key - key), end - first), step
+        )
         key = entries[first].key
         at = _pack_values(entries, first, end, out, at)
         first = end
@@ -98,10 +101,10 @@ def unpack_entries(
 @kernel(_nrt=False)
 def pack_day_list(meter: Meter, out: Flags, at: int) -> int:
     """The number of days, and then each unbroken run's distance from the last and its length."""
-    at, first, day = _put(out, at, meter.listed), 0, 0
+    at, first, day = put_varint(out, at, meter.listed), 0, 0
     for end in range(1, meter.listed + 1):
         if end == meter.listed or meter.days[end] != meter.days[end - 1] + DAY:
-            at = _put(out, _put(out, at, meter.days[first] - day), end - first)
+            at = put_varint(out, put_varint(out, at, meter.days[first] - day), end - first)
             first, day = end, widen(meter.days[first])
     return at
 
@@ -153,8 +156,8 @@ def _pack_values(entries: Records, first: int, end: int, out: Flags, at: int) ->
         width = 1
         while int(most - least) >> width:
             width += 1
-        at = _put(out, at, width << 2 | scale)
-        at = _put(out, _put(out, at, int(opening)) if is_read else at, int(least))
+        at = put_varint(out, at, width << 2 | scale)
+        at = put_varint(out, put_varint(out, at, int(opening)) if is_read else at, int(least))
         bits, held, last = 0, 0, opening
         for index in range(first, end):
             whole = np.rint(entries[index].kwh * per_kwh)
@@ -163,21 +166,12 @@ def _pack_values(entries: Records, first: int, end: int, out: Flags, at: int) ->
             while held >= 8 or (held > 0 and index == end - 1):
                 out[at], bits, held, at = bits & 0xFF, bits >> 8, held - 8, at + 1
         return at
-    at = _put(out, at, 1 << 2 | _UNSCALED)
+    at = put_varint(out, at, 1 << 2 | _UNSCALED)
     for index in range(first, end):
         for byte in range(8):
             out[at + byte] = np.float64(entries[index].kwh).view(np.int64) >> 8 * byte & 0xFF
         at += 8
     return at
-
-
-@kernel
-def _put(out: Flags, at: int, number: int) -> int:
-    bits = number << 1 ^ number >> 63
-    while bits >= 0x80:
-        out[at], bits, at = bits & 0x7F | 0x80, bits >> 7, at + 1
-    out[at] = bits
-    return at + 1
 
 
 @kernel

@@ -19,14 +19,15 @@ from stream_app.kafka.batches import Batch
 from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.columns import RecordColumns
 from stream_app.kafka.topics import TopicSettings, ensure_topics
-from stream_app.worker.consumer.blocks import MOST_RECORDS, Cursor, blocks_of
+from stream_app.worker.consumer.blocks import Cursor, blocks_of
 
+MOST_RECORDS = 16_384
 FIELDS = st.none() | st.binary(max_size=3) | st.just(b"x" * 200)
 
 
 def batch_of(records, base_offset=0):
     """Offsets go in twos, as compaction might leave them."""
-    builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, 0, 1 << 20)
+    builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, 0, 1 << 24)
     for row, (key, value) in enumerate(records):
         builder.append(2 * row, 10**12 * row, key, value, [("note", b"n")] * (row % 2))
     return Batch.open(memoryview(base_offset.to_bytes(8) + bytes(builder.build())[8:]))
@@ -83,7 +84,8 @@ def read_blocks(kafka, first_offset, end_offset):
 
 
 @pytest.mark.parametrize("codec", ["none", "gzip", "snappy", "lz4", "zstd"])
-def test_blocks_from_kafka_leave_out_only_what_was_aborted(broker, codec):
+def test_blocks_from_kafka_leave_out_only_what_was_aborted(broker, codec, monkeypatch):
+    monkeypatch.setattr("stream_app.worker.consumer.blocks.MOST_RECORDS", MOST_RECORDS)
     kafka = Kafka(broker.address, f"test-{uuid.uuid4().hex[:8]}")
     ensure_topics(kafka, [kafka.topics.readings], TopicSettings(1))
     producer = confluent_kafka.Producer(

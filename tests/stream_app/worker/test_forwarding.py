@@ -24,7 +24,9 @@ def test_messages_go_whole_if_they_can_and_each_owners_stay_in_order():
 
     def forwarded(chosen):
         found = forwarded_records(readings, owners, chosen, messages, np.arange(5) == 3, "UTC")
-        return {owner: (keys, list(map(orjson.loads, values))) for owner, keys, values in found}
+        return {
+            owner: (list(keys), list(map(orjson.loads, values))) for owner, (keys, values) in found
+        }
 
     assert forwarded(owners != 0) == {
         1: ([b"b"] * 4, [sent[0], reading("b", 4), reading("b", 7), sent[4]]),

@@ -103,3 +103,20 @@ def test_every_name_that_the_iec_reader_looks_up_is_listed():
     looked_up = re.findall(r'get\("([^"]+)"', Path(iec.__file__).read_text())
     assert len(looked_up) > 10
     assert set(looked_up) <= set(iec.KEYS)
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        [f"m{n}" for n in range(700)],
+        [f"{n:05b}".replace("0", "Aa").replace("1", "BB") for n in range(32)],
+    ],
+    ids=["many", "all of one hash"],
+)
+def test_repeated_meters_keep_their_rows(ids):
+    sent = np.random.default_rng(0).choice(ids, 3000).tolist()
+    messages = [PLAIN[0].replace(b"ID", meter.encode()).replace(b"KWH", b"1") for meter in sent]
+    readings, _ = ReadingParser().parse(messages, NOW)
+    assert readings.meters == sent
+    part = readings.take(slice(5, 9)).meters
+    assert (part, set(part.distinct)) == (sent[5:9], set(sent[5:9]))

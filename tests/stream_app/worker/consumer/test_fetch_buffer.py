@@ -2,7 +2,7 @@ from aiokafka import TopicPartition
 
 from stream_app.kafka.aiokafka_internals import FETCHED_BYTES, FETCHED_RECORDS, Fetched
 from stream_app.worker.consumer.blocks import Cursor
-from stream_app.worker.consumer.fetch_buffer import FetchBuffer
+from stream_app.worker.consumer.fetch_buffer import WAITING_BYTES, FetchBuffer
 from tests.stream_app.kafka.test_columns import batch_of
 
 
@@ -55,3 +55,11 @@ def test_a_place_fills_by_records_or_by_bytes():
     assert line.full() == {many, large}
     line.next_blocks()
     assert line.full() == {large}
+
+
+def test_many_partitions_share_the_room():
+    line, cursors = FetchBuffer(), {number: Cursor(0) for number in range(64)}
+    line.join(fetched(0, 0, value=bytes(WAITING_BYTES // 64)), cursors[0])
+    assert line.full() == set()
+    line.keep(cursors)
+    assert line.full() == {cursors[0]}
