@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import HOURS, Doubles, Ints, Mask
 from core.groups.model.days import GroupDays, smooth, stack
 from core.groups.model.state import States
+from core.meters.clock import day_date
 
 PRIORS = {
     "load": 0.03,
@@ -17,9 +18,9 @@ PRIORS = {
     "lengthening days": 0.02,
     "ramps that move with dusk": 0.05,
     "yesterday's error": 0.15,
-    "yesterday's mean error": 0.15,
+    "the last days' mean error": 0.15,
     "last night's error": 0.15,
-    "recent errors": 0.15,
+    "turn of the year": 0.1,
     "lasting errors": 0.15,
     "errors on such days": 0.2,
     "errors on this weekday": 0.3,
@@ -30,12 +31,14 @@ PRIORS = {
 RATES = np.array([1.0, 0.22, 0.06])[:, None]
 """The newest day's share in yesterday's, the recent and the lasting errors."""
 DAY_TYPE_RATE = 0.08
-WEEKDAY_RATE = 0.06
+WEEKDAY_RATE = 0.04
 LONE_RATE = 0.2
 FADING = np.array([0.6, 0.85, 0.97])[:, None]
 """What each of those three is still worth after a further day."""
 ANOTHER_METER = 0.75
 """A lone meter's forecast that is this far from the remembered load is of another meter."""
+FESTIVE = {(12, 24): 0.5, (12, 25): 1.0, (12, 26): 0.5, (12, 31): 0.25, (1, 1): 0.5}
+"""How far each month and day is unlike any weekday. A group that keeps none learns as much."""
 
 _NIGHT = 0.85 ** np.arange(HOURS)
 
@@ -55,9 +58,9 @@ def blind_inputs(states: States, days: GroupDays) -> Doubles:
         lengthening,
         lengthening * (np.roll(load, -1, 1) - np.roll(load, 1, 1)),
         smooth(yesterday),
-        yesterday.mean(1, keepdims=True),
+        (yesterday + recent).mean(1, keepdims=True),
         yesterday[:, -3:].mean(1, keepdims=True) * _NIGHT * (skipped == 0),
-        smooth(smooth(recent)),
+        _turn_of_the_year(days.day)[:, None],
         lasting,
         states["day_type_errors"][rows, days.is_rest_day.astype(np.int64)],
         smooth(states["weekday_errors"][rows, _weekday(days)]),
@@ -86,6 +89,10 @@ def _same_lone_meter(states: States, days: GroupDays) -> Mask:
     gap = np.abs(states["lone_load"] - days.kwh).mean(1) / days.size[:, 0]
     recent = days.day - states["last_day"] <= 14
     return (days.homes == 1) & (states["lone_days"] > 0) & recent & (gap < ANOTHER_METER)
+
+
+def _turn_of_the_year(days: Ints) -> Doubles:
+    return np.array([FESTIVE.get((date.month, date.day), 0) for date in map(day_date, days)])
 
 
 def _weekday(days: GroupDays) -> Ints:

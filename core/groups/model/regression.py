@@ -14,7 +14,7 @@ from core.kernels import kernel
 KEPT_DAILY = 0.999
 """A day still has 70% of its weight a year later, when its season returns."""
 PRIOR = np.array([*PRIORS.values(), *(term.prior for term in TERMS)])
-LOCAL_PRIOR = 1.2
+LOCAL_PRIOR = 1.5
 """How far one part of the day is likely to differ from the whole, in units of PRIOR."""
 HOUR_WORTH = 0.4
 """An hour's error shares much with its neighbours', so it counts as less than one sample."""

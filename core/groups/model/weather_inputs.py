@@ -25,15 +25,15 @@ class Term(NamedTuple):
 TERMS = (
     Term("heating", _DAYS),
     Term("heating", _WEEKS),
-    Term("felt heating", _YESTERDAY),
+    Term("evening's fall", _WEEKS, 0.07),
     Term("felt heating", _DAYS),
     Term("temperature", _DAYS),
-    Term("range", _DAYS, 0.05),
-    Term("cooling", _WEEKS),
+    Term("range", _WEEKS, 0.05),
+    Term("swing", _WEEKS, 0.08),
     Term("day's cooling", _DAYS),
     Term("felt cooling", _DAYS),
     Term("heat wave", _DAYS),
-    Term("sun", _DAYS, 0.12, _IRRADIANCE),
+    Term("sun", _YESTERDAY, 0.12, _IRRADIANCE),
     Term("day's sun", _DAYS, 0.12, _IRRADIANCE),
     Term("brightness", _WEEKS, 0.3, _IRRADIANCE),
     Term("day's brightness", _DAYS, 0.3, _IRRADIANCE),
@@ -95,7 +95,9 @@ def _curves(
     return {
         "felt": felt,
         "temperature": air / 10,
-        # Afternoon less dawn: it tells of a clear sky where irradiance is unknown.
+        # These three tell of a clear sky where irradiance is unknown.
+        "swing": (air - felt) / 10,
+        "evening's fall": (air[:, 11:17].mean(1) - air[:, 20:].mean(1))[:, None] / 10,
         "range": (air[:, 12:17].mean(1) - air[:, 3:7].mean(1))[:, None] / 10,
         "heating": np.maximum(17 - air, 0) / 10,
         "felt heating": np.maximum(16 - felt, 0) / 10,

@@ -13,6 +13,7 @@ from core.fleet.engine import Engine
 from core.fleet.settings import EngineSettings
 from core.fleet.store import MemoryStore
 from core.groups.engine import LIVE_PATIENCE_SECONDS, GroupEngine
+from core.groups.forecasting import GroupForecaster
 from core.groups.records import DAY_PREFIX
 from core.meters.clock import day_date
 from core.meters.master_data import MasterData, MeterRecord
@@ -227,9 +228,20 @@ def simulated(days=24):
     return readings, meters, simulated_weather(simulated_days(days))
 
 
+def test_a_replay_does_not_learn_its_unsettled_days_again_and_again(monkeypatch):
+    site, learnt, learn = Site(), [], GroupForecaster.learn
+    monkeypatch.setattr(GroupForecaster, "learn", lambda *all: learnt.append(1) or learn(*all))
+    monkeypatch.setattr(site.groups, "follow_inputs", lambda: None)
+    for number in range(20):
+        site.now = 0
+        site.send(day(number))
+    assert 19 <= len(learnt) <= 2 * 20
+
+
+@pytest.mark.parametrize(("restarts", "parts", "wait"), [(True, 4, 0.05), (False, 12, 0.06)])
 @given(SEEDS, st.integers(1, 2))
 @FEW
-def test_partitions_at_any_pace_with_restarts_agree_with_the_file(seed, horizon):
+def test_partitions_at_any_pace_agree_with_the_file(restarts, parts, wait, seed, horizon):
     random, (readings, meters, rows) = np.random.default_rng(seed), simulated()
     home, date = np.searchsorted(meters, readings.meters), readings.start // 86_400
     silent = (home == 0) & (np.abs(date - date[0] - random.uniform(3, 20)) < 2.5)
@@ -238,10 +250,14 @@ def test_partitions_at_any_pace_with_restarts_agree_with_the_file(seed, horizon)
     inputs = {"master": feeders(x=meters[:4], y=meters[4:]), "weather": Weather(rows)}
     chosen, store, messages, now = EngineSettings(horizon_days=horizon), MemoryStore(), [], 0
     engines = [Engine(chosen, sum_groups=True, **inputs) for _ in range(3)]
-    queues = [np.array_split(np.flatnonzero(home % 3 == number), 4) for number in range(3)]
-    for number in random.permutation(np.repeat(range(3), 4)):
-        now += LIVE_PATIENCE_SECONDS / 20
-        groups = GroupEngine(chosen, store=store, live=True, clock=lambda at=now: at, **inputs)
+    queues = [np.array_split(np.flatnonzero(home % 3 == number), parts) for number in range(3)]
+    # Without restarts, days settle along the way, so partitions must stay within the patience.
+    turns = np.repeat(range(3), 4)
+    groups = None
+    for number in np.concatenate([random.permutation(turns) for _ in range(parts // 4)]):
+        now += LIVE_PATIENCE_SECONDS * wait
+        if restarts or groups is None:
+            groups = GroupEngine(chosen, store=store, live=True, clock=lambda: now, **inputs)  # noqa: B023
         run(engines[number], readings.take(queues[number].pop(0)))
         groups.add(engines[number].take_sums())
         messages += group_messages(groups.work_backlog())

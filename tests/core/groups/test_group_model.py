@@ -16,7 +16,9 @@ from core.groups.model import (
     predict,
     regression,
 )
+from core.groups.model.blind_inputs import FESTIVE
 from core.groups.model.state import BLIND_INPUTS, INPUTS, KNOTS
+from core.meters.clock import day_date
 
 SHAPE = 1 + 0.4 * np.sin(np.arange(24) * np.pi / 12)
 DEVIATION = 0.3
@@ -104,6 +106,17 @@ def test_last_winter_is_remembered_through_a_summer():
         learn(states, told, told.kwh + noise(rng, 1000))
     mild, cold = (predict(states, sums(365, 1000, degrees)).kwh for degrees in (10.0, 4.0))
     assert (cold - mild).mean() == pytest.approx(6 * 50, rel=0.2)
+
+
+def test_last_christmas_is_remembered():
+    rng, states, christmas = np.random.default_rng(0), new_states(1), 82  # 25 December 2024.
+    for day in range(christmas + 365):
+        told = sums(day, 1000)
+        extra = 0.3 * FESTIVE.get(day_date(told.day[0]).timetuple()[1:3], 0)
+        learn(states, told, told.kwh * (1 + extra) + noise(rng, 1000))
+    told = sums(christmas + 365, 1000)
+    assert day_date(told.day[0]).isoformat() == "2025-12-25"
+    assert predict(states, told).kwh.mean() / told.kwh.mean() == pytest.approx(1.3, abs=0.1)
 
 
 def test_weather_may_come_and_go():
