@@ -70,9 +70,11 @@ def _rotation(hours: int) -> Any:
     order = [(lane + hours) % HOURS for lane in range(HOURS)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        early, late = _DAY.split(builder, arguments[0])
-        late = shuffle(builder, late, [lane % (HOURS - _EARLY) for lane in range(_EARLY)])
-        parts = order[:_EARLY], order[_EARLY:]
+        first, second, third = _DAY.chunks(builder, arguments[0])
+        early = shuffle(builder, first, range(_EARLY), second)
+        late = shuffle(builder, third, range(_EARLY), third)
+        places = zip(_DAY.first_lanes, _DAY.parts, strict=True)
+        parts = (order[at : at + part.count] for at, part in places)
         return _DAY.join(builder, (shuffle(builder, early, part, late) for part in parts))
 
     return intrinsic(lambda context, day: (_DAY(_DAY), generate))

@@ -6,11 +6,12 @@ does not depend on its lane or its neighbours. A *vector* is a run of LANES numb
 """
 
 from collections.abc import Callable, Iterable
+from functools import reduce
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
@@ -20,6 +21,9 @@ from core.kernels import kernel
 
 LANES = 32
 _CACHE_LINE = 64
+_CHUNK = 8
+_HAS_MASKS = bool(binding.get_host_cpu_features().get("avx512f"))
+"""Without mask registers, a comparison of over _CHUNK lanes is packed and unpacked at each use."""
 
 _INDEX, _BITS = ir.IntType(32), ir.IntType(64)
 _flat = types.Array(types.float32, 1, "C")
@@ -31,12 +35,21 @@ class Lanes(types.Type):
     """The first lanes of a vector, in parts of these widths: LLVM would pad 24 lanes to 32."""
 
     def __init__(self, *widths: int) -> None:
+        widths = widths if _HAS_MASKS else (_CHUNK,) * (sum(widths) // _CHUNK)
         self.parts = [ir.VectorType(ir.FloatType(), width) for width in widths]
         self.first_lanes = [0, *accumulate(widths[:-1])]
         super().__init__(name=f"Lanes{widths}")
 
     def split(self, builder: Any, value: Any) -> list[Any]:
         return [builder.extract_value(value, part) for part in range(len(self.parts))]
+
+    def chunks(self, builder: Any, value: Any) -> list[Any]:
+        """The same vectors of _CHUNK lanes, whatever the parts."""
+        return [
+            shuffle(builder, part, range(at, at + _CHUNK))
+            for part in self.split(builder, value)
+            for at in range(0, part.type.count, _CHUNK)
+        ]
 
     def join(self, builder: Any, parts: Iterable[Any]) -> Any:
         return cgutils.make_anonymous_struct(builder, list(parts))
@@ -80,7 +93,7 @@ def makers(kind: Lanes) -> tuple[Any, Any]:
     def broadcast(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         first = builder.insert_element(kind.parts[0](ir.Undefined), arguments[0], _INDEX(0))
         widest = shuffle(builder, first, [0] * first.type.count)
-        if len(kind.parts) > 1:
+        if kind.parts[0] != kind.parts[-1]:
             # Unfenced, LLVM makes the narrow vector first, and spends a shuffle on widening it.
             widest = _call(builder, "llvm.arithmetic.fence", widest)
         return kind.join(builder, (shuffle(builder, widest, range(v.count)) for v in kind.parts))
@@ -180,12 +193,12 @@ def total(context: Any, kind: Any) -> Any:
     """The sum of the lanes, always in the same order: the upper half is added to the lower."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        value, *narrower = kind.split(builder, arguments[0])
+        chunks = kind.chunks(builder, arguments[0])
+        value = builder.fadd(*(reduce(builder.fadd, chunks[first::2]) for first in range(2)))
         while (half := value.type.count // 2) > 0:
-            lower, upper = (shuffle(builder, value, range(at, at + half)) for at in (0, half))
-            if narrower:
-                lower = builder.fadd(lower, narrower.pop(0))
-            value = builder.fadd(lower, upper)
+            value = builder.fadd(
+                *(shuffle(builder, value, range(at, at + half)) for at in (0, half))
+            )
         return builder.extract_element(value, _INDEX(0))
 
     return types.float32(kind), generate
