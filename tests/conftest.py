@@ -13,6 +13,17 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under `-n`, tests that share fixtures or trained models share a process. Slow ones lead."""
+    for item in items:
+        is_real = "shared" in item.fixturenames
+        item.add_marker(pytest.mark.xdist_group("real" if is_real else item.location[0]))
+    items.sort(
+        key=lambda item: ("shared" not in item.fixturenames, "worker" not in item.path.parts)
+    )
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data beside the checkout, which is not part of the project."""

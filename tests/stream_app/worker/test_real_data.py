@@ -6,6 +6,7 @@ from core.meters.readings import Readings
 from stream_app.cli.main import main
 from stream_app.files.hours import read_hours
 from stream_app.files.options import FileOptions
+from tests.real.data import model as trained_model
 from tests.stream_app.site import last_forecasts
 
 ZONE = ["--timezone", "Europe/London"]
@@ -16,7 +17,7 @@ def london(shared, tmp_path_factory):
     """The year's file, a model trained on the year before, and the file's last forecasts."""
     folder, data = tmp_path_factory.mktemp("london"), shared / "data"
     year, model, out = data / "london-2013.csv.gz", folder / "model", folder / "forecasts"
-    assert main(["train", str(data / "london-2012.csv.gz"), *ZONE, "--out", str(model)]) == 0
+    trained_model("london").save(model)
     assert main(["forecast", str(year), *ZONE, "--model", str(model), "--out", str(out)]) == 0
     return year, model, last_forecasts(out.read_bytes().splitlines())
 
