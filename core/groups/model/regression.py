@@ -23,7 +23,7 @@ OUTLIER = 5.0
 LEAST_MISS = 0.01
 """No group is taken to be more foreseeable than this, which keeps the sums within float32."""
 TRUST_KEPT = 0.99
-DOUBT, YOUNG_DOUBT, YOUTH_DAYS = 2.0, 60.0, 30
+DOUBT, YOUNG_DOUBT, YOUTH_DAYS = 2.0, 200.0, 30
 """The evidence, in samples, that a correction needs to be half applied: always, and at first."""
 
 _GAP = np.abs((np.arange(HOURS) - np.arange(KNOTS)[:, None] * HOURS / KNOTS + 12) % HOURS - 12)
