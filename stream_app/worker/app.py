@@ -9,15 +9,12 @@ from stream_app.worker.consumer.blocks import Block
 from stream_app.worker.consumer.faust_internals import BlockApp
 from stream_app.worker.settings import WorkerSettings
 
-QUEUED_BLOCKS = 1
-"""Enough to keep the agent busy. Other records wait in line, and a backlog on the broker."""
-
 
 def build_app(kafka: Kafka, settings: WorkerSettings, assignment: Assignment) -> BlockApp:
     app = BlockApp(
         kafka,
         assignment.cursors,
-        QUEUED_BLOCKS,
+        settings.threads,
         canonical_url=settings.url,
         broker_session_timeout=settings.session_timeout,
     )
@@ -25,7 +22,8 @@ def build_app(kafka: Kafka, settings: WorkerSettings, assignment: Assignment) ->
     @app.agent(app.blocks, concurrency=settings.threads)
     async def gather_readings(blocks: AsyncIterable[Block]) -> None:
         async for block in blocks:
-            await assignment.process(block)
+            async with app.vacancies.filled():
+                await assignment.process(block)
 
     async def on_revoked(*_: Any, **__: Any) -> None:
         await assignment.hand_over(settings.session_timeout)

@@ -25,6 +25,7 @@ from stream_app.kafka.cluster import Kafka
 from stream_app.kafka.errors import FORBIDDEN, explain
 from stream_app.worker.consumer.blocks import Block, Cursor
 from stream_app.worker.consumer.fetch_buffer import FetchBuffer
+from stream_app.worker.consumer.vacancies import Vacancies
 
 _POLL_SECONDS = 0.1
 _FETCH_WAIT_MS, _WORTH_FETCHING_BYTES = 50, 500_000
@@ -113,7 +114,11 @@ class _BlockConsumer(driver.Consumer):
             for block in await thread.call_thread(thread.fetch_blocks, self.app.cursors()):
                 if self.flow_active and block.cursor is self.app.cursors().get(block.partition):
                     message = self._as_message(TP(topic, block.partition), block)
-                    await self.wait_first(self.callback(message), self.suspend_flow.wait())
+                    await self.wait_first(self._hand_over(message), self.suspend_flow.wait())
+
+    async def _hand_over(self, message: ConsumerMessage) -> None:
+        await self.callback(message)
+        await self.app.vacancies.wait_after_handing_over()
 
     def _as_message(self, place: TP, block: Any) -> ConsumerMessage:
         return ConsumerMessage(
@@ -177,17 +182,17 @@ class BlockApp(faust.App):
         self,
         kafka: Kafka,
         cursors: Callable[[], Mapping[int, Cursor]],
-        queued_blocks: int,
+        agents: int,
         **settings: Any,
     ) -> None:
-        self.kafka, self.cursors = kafka, cursors
+        self.kafka, self.cursors, self.vacancies = kafka, cursors, Vacancies(agents)
         super().__init__(
             kafka.prefix,
             TableManager=_NoRecovery,
             table_standby_replicas=0,
             topic_allow_declare=False,
             topic_disable_leader=True,
-            stream_buffer_maxsize=queued_blocks,
+            stream_buffer_maxsize=1,
             web_enabled=False,
             loop=asyncio.get_running_loop(),
             **settings,
