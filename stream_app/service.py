@@ -26,6 +26,7 @@ from stream_app.kafka.topics import TopicState, connected, create_missing
 from stream_app.messages.readings.parser import ReadingParser
 from stream_app.web.routing import Router
 from stream_app.web.server import serving
+from stream_app.worker.allocator import share_arenas
 from stream_app.worker.app import build_app
 from stream_app.worker.assignment import Assignment
 from stream_app.worker.broadcasts import Broadcasts
@@ -54,6 +55,7 @@ async def run_worker(
     vtn: Vtn | None = None,
 ) -> None:
     """Runs until SIGINT or SIGTERM, or until a fault that no retry can mend."""
+    share_arenas()
     folder = settings.data_dir / f"{kafka.prefix}-state"
     in_use = InputError(f"another worker is using {folder}: give each a --data-dir")
     with locked_folder(folder, in_use):
